@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { isSimple } from '#controller/config/load-config';
-import { DESCRIBED, variableOf } from '#controller/config/schema';
+import { DESCRIBED } from '#controller/config/schema';
+import { variableOf } from '#controller/config/spelling';
 
 const INTRODUCTION = `# Configuration
 

@@ -81,7 +81,7 @@ test('a server whose clock is off is moved into its call, and any other child th
   expect([warningsOf(skewed), selfTime(skewed.tops[0])]).toEqual([{ 'clock-skew': 1 }, 4000]);
   const late = assembleTrace([span('a', '', 1, 30), span('b', 'a', 15, 35, back), span('c', 'b', 20, 40, back)]);
   expect(warningsOf(late)).toEqual({ overflow: 2 });
-  expect([...criticalPath(late.tops[0]).values()]).toEqual([14_000, 5000, 10_000]);
+  expect(criticalPath(late.tops[0]).map((step) => step.exclusiveUs)).toEqual([14_000, 5000, 10_000]);
 });
 
 test.each([0, 0.35, 0.9])(
@@ -92,7 +92,7 @@ test.each([0, 0.35, 0.9])(
       rounded(hex(index + 2), '1', offset + 0.05 + index * 0.21, 0.2),
     );
     const trace = assembleTrace([...children, rounded('1', '', offset, 4.3)]);
-    const path = criticalPath(trace.tops[0]);
+    const path = new Map(criticalPath(trace.tops[0]).map((step) => [step.node, step.exclusiveUs]));
     expect(Object.keys(warningsOf(trace))).toEqual(['rounded-start']);
     expect(trace.tops[0].children.map((child) => path.get(child))).toEqual(Array(20).fill(200));
   },
@@ -148,7 +148,7 @@ test.each([
   ],
 ])('%s is assembled and walked', (_, length, make) => {
   const trace = assembleTrace(Array.from({ length }, (_item, index) => make(index)).reverse());
-  expect([trace.tops.length, criticalPath(trace.tops[0]).size, pathIdOf(trace).length]).toEqual([1, length, 13]);
+  expect([trace.tops.length, criticalPath(trace.tops[0]).length, pathIdOf(trace).length]).toEqual([1, length, 13]);
 });
 
 test('a path id tells trees apart, and ignores the order and the repeats of siblings', () => {

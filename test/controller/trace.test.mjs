@@ -7,7 +7,9 @@ import { buildTree } from '#controller/trace/tree';
 import { CONSUMER, span } from '../support/recordings.mjs';
 
 const pathOf = (...spans) =>
-  Object.fromEntries([...criticalPath(buildTree(spans).tops[0])].map(([node, us]) => [node.span.name, us / 1000]));
+  Object.fromEntries(
+    criticalPath(buildTree(spans).tops[0]).map((step) => [step.node.span.name, step.exclusiveUs / 1000]),
+  );
 
 test('the critical path follows the child that finished last', () => {
   const spans = [span('1', '', 0, 100), span('a', '1', 10, 60), span('b', '1', 20, 40), span('c', '1', 70, 90)];
@@ -34,7 +36,7 @@ test('on any tree the path sums to the root, and no self time is negative', () =
       span(String(index + 2), String((pick % (index + 1)) + 1), start, start + length),
     );
     const tree = buildTree([span('1', '', 0, 100), ...children]);
-    expect([...criticalPath(tree.tops[0]).values()].reduce((sum, us) => sum + us)).toBeCloseTo(100_000);
+    expect(criticalPath(tree.tops[0]).reduce((sum, step) => sum + step.exclusiveUs, 0)).toBeCloseTo(100_000);
     expect(Math.min(...tree.nodes.map(selfTime))).toBeGreaterThanOrEqual(0);
   });
   fc.assert(property, { seed: 1, numRuns: 500 });

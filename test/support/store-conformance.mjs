@@ -15,7 +15,8 @@ const OPERATION = { service: HOSTILE, operation: 'query' };
 const idOf = (number) => number.toString(16).padStart(32, '0');
 const keyed = (spans) =>
   spans.map((span) => ({ ...span, key: { scope: span.scope, kind: span.kind, name: span.name, target: '' } }));
-const recordOf = (spans, whole = true) => toTraceRecord(assembleTrace(spans), whole);
+const recordOf = (spans, whole = true) => toTraceRecord(assembleTrace(spans), { whole, partial: !whole });
+const asRead = ({ partial, failed, callOrder, profile, ...record }) => record;
 function timing(timeMs, micros, name = 'query') {
   const key = { scope: '', kind: 0, name, target: '' };
   return { service: HOSTILE, key, timeMs, errors: 1, sumUs: micros * 2, histogram: new Histogram().record(micros, 2) };
@@ -84,8 +85,10 @@ export function conformanceSuite(createPlace) {
     await store.write({ nowMs: NOW, spans: [...whole, ...thinned, ...open] });
     await store.write({ nowMs: NOW + 1, traces: [recordOf(whole), recordOf(thinned, false)] });
     await store.write({ nowMs: NOW + 2, spans: [{ ...whole[2], spanId: 'd'.repeat(16) }] });
-    expect(await store.traces({ traceId: idOf(2) }, 9)).toEqual([recordOf(thinned, false)]);
-    expect(await store.traces({ wholeWith: { service: 'back', operation: 'c3' } }, 9)).toEqual([recordOf(whole)]);
+    expect(await store.traces({ traceId: idOf(2) }, 9)).toEqual([asRead(recordOf(thinned, false))]);
+    expect(await store.traces({ wholeWith: { service: 'back', operation: 'c3' } }, 9)).toEqual([
+      asRead(recordOf(whole)),
+    ]);
     expect(await store.traces({ wholeWith: { service: 'shop', operation: 'c3' } }, 9)).toEqual([]);
     const recovered = await store.recovery(NOW);
     expect(recovered.open.map((span) => span.traceId)).toEqual([3, 3, 3, 1].map(idOf));

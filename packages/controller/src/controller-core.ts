@@ -2,13 +2,14 @@ import type { OperationSummary, Policy, Report } from '@spanwise/agent/internal'
 import { CallJoiner } from './ingest/call-joiner.ts';
 import { OperationNamer } from './ingest/operation-namer.ts';
 import { ReportLedger } from './ingest/report-ledger.ts';
-import { passedGate, SpanSummaries, type TimedSummary } from './ingest/span-summaries.ts';
+import { SpanSummaries, type TimedSummary } from './ingest/span-summaries.ts';
 import { type CallKnowledge, type ClosedTrace, TraceAssembler } from './ingest/trace-assembler.ts';
 import { Learner } from './learn/learner.ts';
 import type { OperationState } from './learn/operation-state.ts';
 import { groupByService, policyFor } from './learn/policies.ts';
 import { type RankingRow, toRankingRow } from './learn/ranking.ts';
 import type { LearnerSettings } from './learn/settings.ts';
+import { passedGate } from './trace/gate-marks.ts';
 import type { Span } from './trace/span.ts';
 
 /** After this many spans with nothing under them, a client is known to call something that is not traced. */

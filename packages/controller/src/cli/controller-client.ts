@@ -1,7 +1,8 @@
 import { type Command, Option } from 'commander';
+import { ParameterError } from '../analysis/parameters.ts';
 import { reasonOf, UserError } from '../user-error.ts';
 
-const TIMEOUT_MS = 30_000;
+const TIMEOUT_MS = 120_000;
 
 export interface ClientFlags {
   url: string;
@@ -20,13 +21,19 @@ export async function askController<Answer>(
   { url, token }: ClientFlags,
   path: string,
   field: keyof Answer,
+  change?: { method: 'PUT' | 'DELETE'; body?: object },
 ): Promise<Answer> {
   if (!/^https?:\/\//i.test(url) || !URL.canParse(url)) {
     throw new UserError(`--url must be an http or https URL, but is "${url}".`, 2);
   }
   const { origin } = new URL(url);
   const response = await fetch(url.replace(/\/$/, '') + path, {
-    headers: token ? { authorization: `Bearer ${token}` } : {},
+    method: change?.method,
+    body: change?.body && JSON.stringify(change.body),
+    headers: {
+      ...(token && { authorization: `Bearer ${token}` }),
+      ...(change?.body && { 'content-type': 'application/json' }),
+    },
     signal: AbortSignal.timeout(TIMEOUT_MS),
   }).catch((error) => {
     throw new UserError(`Cannot reach a controller at ${origin}: ${reasonOf(error)}. Start one with "spanwise serve".`);
@@ -35,6 +42,10 @@ export async function askController<Answer>(
   if (response.ok && answer?.[field] !== undefined) return answer;
   if (typeof answer?.message !== 'string')
     throw new UserError(`What answers at ${origin} is not a Spanwise controller.`);
+  const [, parameter, problem] = (response.status === 400 && /^(\w+): (.*)$/s.exec(answer.message)) || [];
+  if (parameter && problem) throw new ParameterError(parameter, problem);
   const advice = response.status === 401 ? ' Pass --token, or set SPANWISE_OPERATOR_TOKEN.' : '';
-  throw new UserError(`The controller at ${origin} answered ${response.status}: ${answer.message}.${advice}`);
+  throw new UserError(
+    `The controller at ${origin} answered ${response.status}: ${answer.message.replace(/\.$/, '')}.${advice}`,
+  );
 }

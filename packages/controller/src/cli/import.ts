@@ -3,17 +3,18 @@ import { loadConfig } from '../config/load-config.ts';
 import { importTraces } from '../store/import.ts';
 import { StoreError } from '../store/store.ts';
 import { UserError } from '../user-error.ts';
-import { addSettingFlags } from './flags.ts';
+import { counted, printable } from '../wording.ts';
 import { inputArgument, readInput } from './input.ts';
-import { counted, printable, printJson, printLines } from './terminal.ts';
+import { addSettingFlags } from './setting-flags.ts';
+import { printJson, printLines } from './terminal.ts';
 
 async function run(paths: string[], flags: { json?: boolean }): Promise<void> {
-  const { dataDir, rewrite } = await loadConfig(flags, process.env);
+  const { dataDir, rewrite, epsilon } = await loadConfig(flags, process.env);
   const { openDuckDbStore } = await import('../store/duckdb/duckdb-store.ts');
   const store = await openDuckDbStore(dataDir);
   try {
     const { input, traces } = readInput(paths, rewrite);
-    const imported = await importTraces(store, traces, Date.now);
+    const imported = await importTraces(store, traces, Date.now, epsilon);
     const known = imported.known > 0 ? ` It had ${counted(imported.known, 'other span')} already.` : '';
     if (flags.json) printJson({ ...imported, warnings: input.warnings });
     else
@@ -32,9 +33,11 @@ async function run(paths: string[], flags: { json?: boolean }): Promise<void> {
   }
 }
 
-export function importCommand(): Command {
-  const command = new Command('import').description(
+export function command(): Command {
+  const declared = new Command('import').description(
     'Load recorded traces into the store, while no controller has it open.',
   );
-  return addSettingFlags(command.addArgument(inputArgument()).option('--json', 'Print JSON.'), ['dataDir']).action(run);
+  return addSettingFlags(declared.addArgument(inputArgument()).option('--json', 'Print JSON.'), ['dataDir']).action(
+    run,
+  );
 }

@@ -1,5 +1,5 @@
 import { Argument } from 'commander';
-import { Input } from '../ingest/input.ts';
+import { Input, type InputOptions } from '../ingest/input.ts';
 import { type ReadTrace, tracesIn } from '../ingest/input-traces.ts';
 import { OperationNamer } from '../ingest/operation-namer.ts';
 import type { RewriteRule } from '../learn/settings.ts';
@@ -17,9 +17,11 @@ const megabytes = (bytes: number): string => `${(bytes / 1e6).toFixed(0)} MB`;
 export function readInput(
   paths: readonly string[],
   rules: readonly RewriteRule[],
+  options: Partial<InputOptions> = {},
 ): { input: Input; traces: AsyncGenerator<ReadTrace> } {
   const input = new Input(paths, {
     notice,
+    ...options,
     progress: (read, total) =>
       showProgress(
         `Read ${megabytes(read)}${total ? ` of ${megabytes(total)} (${Math.floor((read / total) * 100)}%)` : ''}`,

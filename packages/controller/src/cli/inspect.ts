@@ -1,9 +1,10 @@
 import { Command } from 'commander';
 import { loadConfig } from '../config/load-config.ts';
-import { REPAIRS, type Warning } from '../trace/assemble.ts';
-import { addSettingFlags } from './flags.ts';
+import { REPAIRS, type Warning } from '../trace/trace.ts';
+import { counted, printable } from '../wording.ts';
 import { inputArgument, readInput } from './input.ts';
-import { counted, printable, printJson, printLines } from './terminal.ts';
+import { addSettingFlags } from './setting-flags.ts';
+import { printJson, printLines } from './terminal.ts';
 
 interface Repair {
   kind: Warning['kind'];
@@ -64,7 +65,7 @@ async function inspect(paths: string[], flags: { json?: boolean }): Promise<void
   printLines(lines.map(printable));
 }
 
-export function inspectCommand(): Command {
-  const command = new Command('inspect').description('Say what is in recorded traces, and what had to be repaired.');
-  return addSettingFlags(command.addArgument(inputArgument()).option('--json', 'Print JSON.'), []).action(inspect);
+export function command(): Command {
+  const declared = new Command('inspect').description('Say what is in recorded traces, and what had to be repaired.');
+  return addSettingFlags(declared.addArgument(inputArgument()).option('--json', 'Print JSON.'), []).action(inspect);
 }

@@ -1,28 +1,34 @@
 import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { UserError } from '../user-error.ts';
-import { importCommand } from './import.ts';
-import { inspectCommand } from './inspect.ts';
-import { replayCommand } from './replay.ts';
-import { serveCommand } from './serve.ts';
-import { tagsCommand } from './tags.ts';
 import { notice } from './terminal.ts';
-import { topCommand } from './top.ts';
+
+/** Each is loaded only when it is named, since a command starts in half the time without the others' libraries. */
+const COMMANDS: Record<string, () => Promise<{ command(): Command }>> = {
+  serve: () => import('./serve.ts'),
+  top: () => import('./top.ts'),
+  replay: () => import('./replay.ts'),
+  tags: () => import('./tags.ts'),
+  'critical-path': () => import('./analyses/critical-path.ts'),
+  anomalies: () => import('./analyses/anomalies.ts'),
+  paths: () => import('./analyses/paths.ts'),
+  flows: () => import('./analyses/flows.ts'),
+  errors: () => import('./analyses/errors.ts'),
+  groups: () => import('./analyses/groups.ts'),
+  explain: () => import('./analyses/explain.ts'),
+  diff: () => import('./analyses/diff.ts'),
+  inspect: () => import('./inspect.ts'),
+  import: () => import('./import.ts'),
+};
 
 const program = new Command('spanwise')
   .description('Keeps the spans that explain latency, and skips the rest.')
   .version(manifest.version)
   .showHelpAfterError('Add --help for usage.')
   .exitOverride();
-for (const command of [
-  serveCommand(),
-  topCommand(),
-  replayCommand(),
-  tagsCommand(),
-  inspectCommand(),
-  importCommand(),
-]) {
-  program.addCommand(command.copyInheritedSettings(program));
+const named = Object.entries(COMMANDS).filter(([name]) => name === process.argv[2]);
+for (const [, load] of named.length > 0 ? named : Object.entries(COMMANDS)) {
+  program.addCommand((await load()).command().copyInheritedSettings(program));
 }
 
 // A reader such as `head` closes the pipe once it has enough.

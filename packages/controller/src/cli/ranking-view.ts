@@ -1,6 +1,6 @@
 import type { RankingRow } from '../learn/ranking.ts';
+import { counted, milliseconds, percent } from '../wording.ts';
 import { type Column, table } from './table.ts';
-import { counted, milliseconds, percent } from './terminal.ts';
 
 const COLUMNS: Column<RankingRow>[] = [
   { title: '#', cell: (_row, index) => String(index + 1), isNumber: true },

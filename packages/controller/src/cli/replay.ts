@@ -1,6 +1,4 @@
 import { openSync, writeFileSync } from 'node:fs';
-import { realpath } from 'node:fs/promises';
-import { sep } from 'node:path';
 import { Command } from 'commander';
 import { appendTo } from '../append-to.ts';
 import { learnerSettingsOf } from '../config/learner-settings.ts';
@@ -10,22 +8,15 @@ import { type ReplayOptions, replay } from '../replay/replay.ts';
 import type { Span } from '../trace/span.ts';
 import { toOtlp } from '../trace/to-otlp.ts';
 import { reasonOf, UserError } from '../user-error.ts';
-import { addSettingFlags, DEFAULT_ROWS, LEARNER_FLAGS, limitFlag, numberFlag } from './flags.ts';
+import { counted, percent } from '../wording.ts';
+import { DEFAULT_ROWS, limitFlag, numberFlag } from './flags.ts';
 import { inputArgument, readInTimeOrder } from './input.ts';
+import { refuseToOverwrite } from './output-file.ts';
 import { rankingLines } from './ranking-view.ts';
-import { counted, notice, percent, printJson, printLines } from './terminal.ts';
+import { addSettingFlags, LEARNER_FLAGS } from './setting-flags.ts';
+import { notice, printJson, printLines } from './terminal.ts';
 
 type ReplayFlags = { json?: boolean; out?: string; seed: number; limit?: number; keepEntrySpans?: boolean };
-
-async function refuseToOverwriteInput(out: string, paths: readonly string[]): Promise<void> {
-  const [target, ...inputs] = await Promise.all([out, ...paths].map((path) => realpath(path).catch(() => undefined)));
-  if (
-    target !== undefined &&
-    inputs.some((input) => input !== undefined && (target === input || target.startsWith(input + sep)))
-  ) {
-    throw new UserError(`--out would overwrite ${out}, which is one of the inputs.`, 2);
-  }
-}
 
 /** Writes each trace as one line, once it has ended. */
 function traceWriter(out: string): Pick<ReplayOptions, 'onExport' | 'onTraceEnd'> {
@@ -67,7 +58,7 @@ function summaryLines({ spans, kept, rescued, saved, epoch, ranking, operations 
 async function run(paths: string[], flags: ReplayFlags): Promise<void> {
   const { out, seed, keepEntrySpans } = flags;
   const settings = await learnerSettingsOf(await loadConfig(flags, process.env), notice);
-  if (out !== undefined) await refuseToOverwriteInput(out, paths);
+  if (out !== undefined) refuseToOverwrite('--out', out, paths);
   const { order, traces } = await readInTimeOrder(paths, settings.rewrite);
   const controller = replay(order.sorted(), {
     settings,
@@ -84,8 +75,8 @@ async function run(paths: string[], flags: ReplayFlags): Promise<void> {
   else printLines(summaryLines(overview, traces));
 }
 
-export function replayCommand(): Command {
-  const command = new Command('replay')
+export function command(): Command {
+  const declared = new Command('replay')
     .description('Show what Spanwise would have kept of recorded traces.')
     .addArgument(inputArgument())
     .option('--json', 'Print JSON.')
@@ -93,5 +84,5 @@ export function replayCommand(): Command {
     .option('--keep-entry-spans', "Also keep every service's entry span, as the agent's option does.")
     .addOption(numberFlag('--seed <number>', 'The same seed gives the same result.', 0, 2 ** 31 - 1).default(1))
     .addOption(limitFlag());
-  return addSettingFlags(command, LEARNER_FLAGS).action(run);
+  return addSettingFlags(declared, LEARNER_FLAGS).action(run);
 }

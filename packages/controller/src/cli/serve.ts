@@ -4,7 +4,7 @@ import { learnerSettingsOf } from '../config/learner-settings.ts';
 import { loadConfig } from '../config/load-config.ts';
 import { ControllerCore } from '../controller-core.ts';
 import { refuseOpenListening } from '../server/access.ts';
-import { addSettingFlags, LEARNER_FLAGS } from './flags.ts';
+import { addSettingFlags, LEARNER_FLAGS } from './setting-flags.ts';
 
 function nextSignal(): Promise<string> {
   return new Promise((settle) => {
@@ -41,9 +41,9 @@ async function serve(flags: Record<string, unknown>): Promise<void> {
   }
 }
 
-export function serveCommand(): Command {
-  const command = new Command('serve').description('Run the controller.');
-  return addSettingFlags(command, [
+export function command(): Command {
+  const declared = new Command('serve').description('Run the controller.');
+  return addSettingFlags(declared, [
     'host',
     'port',
     'dataDir',

@@ -1,4 +1,4 @@
-import { printable } from './terminal.ts';
+import { printable } from '../wording.ts';
 
 const GAP = '  ';
 const NARROWEST = 12;

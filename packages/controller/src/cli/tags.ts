@@ -10,13 +10,15 @@ import { type Effect, MIN_SAMPLES, type TagFinding } from '../analysis/tags/tags
 import { learnerSettingsOf } from '../config/learner-settings.ts';
 import { loadConfig } from '../config/load-config.ts';
 import { replay } from '../replay/replay.ts';
-import { assembleTrace, isUnbroken, type Trace } from '../trace/assemble.ts';
+import { assembleTrace } from '../trace/assemble.ts';
+import { isUnbroken, type Trace } from '../trace/trace.ts';
 import { UserError } from '../user-error.ts';
+import { counted, milliseconds, printable } from '../wording.ts';
 import { addClientFlags, askController, type ClientFlags } from './controller-client.ts';
-import { addSettingFlags } from './flags.ts';
 import { inputArgument, readInTimeOrder } from './input.ts';
+import { addSettingFlags } from './setting-flags.ts';
 import { type Column, table } from './table.ts';
-import { counted, milliseconds, notice, printable, printJson, printLines } from './terminal.ts';
+import { notice, printJson, printLines } from './terminal.ts';
 
 type TagsFlags = ClientFlags & OperationChoice & { json?: boolean; config?: string };
 
@@ -62,15 +64,15 @@ async function tagsInFiles(paths: string[], flags: TagsFlags): Promise<RankedTag
   return tagsOf(chosen, unbroken());
 }
 
-export function tagsCommand(): Command {
-  const command = new Command('tags')
+export function command(): Command {
+  const declared = new Command('tags')
     .description("Show which attributes go with an operation's latency.")
     .addArgument(inputArgument('With none, it asks a running controller.'))
     .option('--service <name>', 'Choose by service.')
     .option('--operation <name>', 'Choose by operation. The best-ranked one that fits is analysed.')
     .option('--peer <name>', 'Choose by peer.')
     .option('--json', 'Print JSON.');
-  return addSettingFlags(addClientFlags(command), []).action(async (paths: string[], flags: TagsFlags) => {
+  return addSettingFlags(addClientFlags(declared), []).action(async (paths: string[], flags: TagsFlags) => {
     const { service, operation, peer } = flags;
     const query = new URLSearchParams(
       Object.entries({ service, operation, peer }).filter((pair): pair is [string, string] => pair[1] !== undefined),

@@ -1,10 +1,4 @@
-/** Control characters, and the marks that reorder or break a line. */
-const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
-
-const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-
-/** Makes text from traces safe to print: it cannot move the cursor, set colours or fake a line. */
-export const printable = (text: string): string => text.replace(UNSAFE, escaped);
+import { printable } from '../wording.ts';
 
 const PROGRESS_EVERY_MS = 200;
 const progress = { isShown: false, dueAt: performance.now() + PROGRESS_EVERY_MS };
@@ -30,12 +24,13 @@ export function printJson(value: unknown): void {
   printLines(JSON.stringify(value, null, 2).split('\n').map(printable));
 }
 
-export const percent = (share: number): string => `${(share * 100).toFixed(1)}%`;
+const COLOURS = { red: 31, green: 32, yellow: 33 };
 
-export const counted = (count: number, noun: string): string =>
-  `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
-
-export function milliseconds(ms: number): string {
-  if (ms >= 10_000) return `${(ms / 1000).toFixed(1)} s`;
-  return `${ms.toFixed(ms >= 100 ? 0 : ms >= 1 ? 1 : 2)} ms`;
+/** In colour on a terminal, as `NO_COLOR` and `FORCE_COLOR` allow. */
+export function coloured(colour: keyof typeof COLOURS, text: string): string {
+  const { FORCE_COLOR } = process.env;
+  const hasColours = FORCE_COLOR
+    ? !['0', 'false'].includes(FORCE_COLOR)
+    : process.stdout.isTTY && process.stdout.hasColors();
+  return hasColours ? `\x1b[${COLOURS[colour]}m${text}\x1b[39m` : text;
 }

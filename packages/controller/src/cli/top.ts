@@ -2,10 +2,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Command } from 'commander';
 import type { Overview } from '../controller-core.ts';
 import { UserError } from '../user-error.ts';
+import { counted, percent, printable } from '../wording.ts';
 import { addClientFlags, askController, type ClientFlags } from './controller-client.ts';
 import { DEFAULT_ROWS, limitFlag } from './flags.ts';
 import { rankingLines } from './ranking-view.ts';
-import { counted, percent, printable, printJson, printLines } from './terminal.ts';
+import { printJson, printLines } from './terminal.ts';
 
 const REDRAW_MS = 1000;
 /** The lines around the table's rows. */
@@ -69,7 +70,7 @@ async function redrawUntilStopped(flags: TopFlags): Promise<never> {
   }
 }
 
-export function topCommand(): Command {
+export function command(): Command {
   return addClientFlags(new Command('top').description("Show a running controller's ranking."))
     .option('--json', 'Print JSON, once.')
     .option('--once', 'Print once, also on a terminal.')

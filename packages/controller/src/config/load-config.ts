@@ -5,7 +5,8 @@ import { encodingOf } from '../ingest/files/byte-stream.ts';
 import { isObject, type JsonObject } from '../ingest/formats/json-values.ts';
 import { reasonOf, UserError } from '../user-error.ts';
 import { explainIssue, pathText } from './explain-issue.ts';
-import { CONFIG_SCHEMA, type Config, DESCRIBED, flagOf, SETTINGS, variableOf } from './schema.ts';
+import { CONFIG_SCHEMA, type Config, DESCRIBED, SETTINGS } from './schema.ts';
+import { flagOf, variableOf } from './spelling.ts';
 
 /** Settings that name a file. In a config file they are relative to it. */
 const PATH_KEYS = ['utilityModule', 'dataDir', 'tlsCert', 'tlsKey'];

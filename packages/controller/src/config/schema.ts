@@ -1,5 +1,7 @@
 import { MAX_EPOCH_MS, MIN_EPOCH_MS } from '@spanwise/agent/internal';
 import { z } from 'zod';
+import { DETECTOR_NAMES, type DetectorName } from '../analysis/anomalies/endpoint-model.ts';
+import { flowNameProblem, parseFlow } from '../analysis/selection/flow.ts';
 import { DEFAULT_SETTINGS as DEFAULTS, type LearnerSettings } from '../learn/settings.ts';
 import { UTILITY_NAMES } from '../learn/utilities.ts';
 import { formatDuration, parseDuration } from './duration.ts';
@@ -29,6 +31,8 @@ export interface Config
   utilityModule?: string;
   expireAfter: number;
   acceptAfter: number;
+  anomalyDetector: DetectorName | 'off';
+  flows: Record<string, string>;
 }
 
 function number(least: number, most: number): z.ZodNumber {
@@ -91,6 +95,18 @@ const pin = mapOf({
   error: 'must name a service, an operation or a peer',
 });
 
+const flows = z.record(z.string(), text, { error: 'must be a map from names to flows' }).superRefine((all, context) => {
+  for (const [name, flow] of Object.entries(all)) {
+    let message = flowNameProblem(name);
+    try {
+      parseFlow(flow);
+    } catch (error) {
+      message ??= (error as Error).message;
+    }
+    if (message) context.addIssue({ code: 'custom', path: [name], message, input: flow });
+  }
+});
+
 /** Every setting, declared once. Validation, flags, variables, help and the reference page all come from here. */
 export const SETTINGS: Record<keyof Config, z.ZodType> = {
   host: text.default('127.0.0.1').describe('The address to listen on.'),
@@ -143,6 +159,12 @@ export const SETTINGS: Record<keyof Config, z.ZodType> = {
     .describe('A new operation is kept until this many of its spans have been seen.'),
   expireAfter: duration(1000, YEAR_MS, DEFAULTS.expireAfterMs).describe('An operation unseen this long is forgotten.'),
   acceptAfter: duration(1000, YEAR_MS, DEFAULTS.acceptAfterMs).describe('A regression this old becomes the baseline.'),
+  anomalyDetector: choice([...DETECTOR_NAMES, 'off'])
+    .default(DETECTOR_NAMES[0])
+    .describe('What judges live traces.'),
+  flows: flows
+    .default({})
+    .describe('Business flows by name, such as `checkout: calls pay and calls stock before pay`.'),
 };
 
 export const CONFIG_SCHEMA: z.ZodType = mapOf(SETTINGS);
@@ -158,6 +180,3 @@ export interface Described {
 }
 
 export const DESCRIBED: Described = z.toJSONSchema(CONFIG_SCHEMA, { io: 'input' }) as Described;
-
-export const flagOf = (key: string): string => `--${key.replace(/[A-Z]/g, '-$&').toLowerCase()}`;
-export const variableOf = (key: string): string => `SPANWISE_${key.replace(/[A-Z]/g, '_$&').toUpperCase()}`;

@@ -1,5 +1,6 @@
-import { assembleTrace, type Trace } from '../trace/assemble.ts';
+import { assembleTrace } from '../trace/assemble.ts';
 import type { Span } from '../trace/span.ts';
+import type { Trace } from '../trace/trace.ts';
 import { describeExplosion } from './exploding-names.ts';
 import type { Input } from './input.ts';
 import { awaitsSpans, type OpenTrace, OpenTraces } from './open-traces.ts';

@@ -12,8 +12,10 @@ const ACCEPTED =
 /** A smaller file is read in one call, which matters for folders of thousands. */
 const CHUNK_BYTES = 2 ** 20;
 
-export interface InputListener {
+export interface InputOptions {
   notice(message: string): void;
+  /** Files to read in the place of pipes. */
+  readonly copies?: ReadonlyMap<string, string>;
   /** The total is unknown for standard input. */
   progress?(bytesRead: number, totalBytes: number | undefined): void;
 }
@@ -47,13 +49,13 @@ export class Input {
   /** What was left out, in sentences. */
   readonly warnings: string[] = [];
   private readonly paths: readonly string[];
-  private readonly listener: InputListener;
+  private readonly options: InputOptions;
   private bytesRead = 0;
   private totalBytes: number | undefined;
 
-  constructor(paths: readonly string[], listener: InputListener) {
+  constructor(paths: readonly string[], options: InputOptions) {
     this.paths = paths;
-    this.listener = listener;
+    this.options = options;
   }
 
   /** Throws if a source cannot be read, or if there are no spans at all. */
@@ -70,7 +72,7 @@ export class Input {
 
   warn(message: string): void {
     this.warnings.push(message);
-    this.listener.notice(message);
+    this.options.notice(message);
   }
 
   private async *read(source: Source): AsyncGenerator<Span[]> {
@@ -102,11 +104,12 @@ export class Input {
   }
 
   private async *bytesOf({ path, bytes = Infinity }: Source): AsyncGenerator<Buffer> {
+    const copy = this.options.copies?.get(path);
     const open = (): AsyncIterable<Buffer> =>
-      path === '-' ? process.stdin : createReadStream(path, { highWaterMark: CHUNK_BYTES });
+      path === '-' && !copy ? process.stdin : createReadStream(copy ?? path, { highWaterMark: CHUNK_BYTES });
     for await (const chunk of bytes <= CHUNK_BYTES ? [readFileSync(path)] : open()) {
       this.bytesRead += chunk.length;
-      this.listener.progress?.(this.bytesRead, this.totalBytes);
+      this.options.progress?.(this.bytesRead, this.totalBytes);
       yield chunk;
     }
   }

@@ -1,5 +1,6 @@
 import { SpanKind } from '@opentelemetry/api';
-import { identityOf, type Span } from '../trace/span.ts';
+import { identityOf } from '../trace/identity.ts';
+import type { Span } from '../trace/span.ts';
 
 /** The spans of closed traces are remembered in two generations of this many, to tell a repeat from a late span. */
 const GENERATION_SPANS = 500_000;

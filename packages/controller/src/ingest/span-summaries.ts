@@ -1,7 +1,6 @@
 import { Histogram, type OperationSummary } from '@spanwise/agent/internal';
-import { type OperationKey, PROBABILITY_ATTRIBUTE, RESCUED_ATTRIBUTE } from '@spanwise/sampler/internal';
+import type { OperationKey } from '@spanwise/sampler/internal';
 import { timeOutside } from '../trace/self-time.ts';
-import type { Span } from '../trace/span.ts';
 import { isRemote, type SpanNode } from '../trace/tree.ts';
 
 const MINUTE_US = 60e6;
@@ -11,10 +10,6 @@ export interface TimedSummary {
   readonly timeMs: number;
   readonly summary: OperationSummary;
 }
-
-/** Whether a gate let this span through. If so, an agent has counted it along with those that it skipped. */
-export const passedGate = ({ viaAgent, attributes }: Span): boolean =>
-  viaAgent === true || PROBABILITY_ATTRIBUTE in attributes || RESCUED_ATTRIBUTE in attributes;
 
 class Times {
   readonly histogram = new Histogram();

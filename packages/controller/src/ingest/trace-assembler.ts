@@ -1,11 +1,12 @@
 import type { Report } from '@spanwise/agent/internal';
 import { PROBABILITY_ATTRIBUTE, RANDOM_RANGE, RESCUED_ATTRIBUTE, traceRandom } from '@spanwise/sampler/internal';
-import { assembleTrace, isUnbroken, type Trace } from '../trace/assemble.ts';
+import { assembleTrace } from '../trace/assemble.ts';
+import { mayBeThinned, passedGate, wasRescued } from '../trace/gate-marks.ts';
 import type { Span } from '../trace/span.ts';
+import { isUnbroken, type Trace } from '../trace/trace.ts';
 import { LIMITS } from './limits.ts';
 import { awaitsSpans, type OpenTrace, OpenTraces } from './open-traces.ts';
 import { spansInReport } from './reported-spans.ts';
-import { passedGate } from './span-summaries.ts';
 
 /** A root that has not come may still be running. */
 const ROOTLESS_EPOCHS = 12;
@@ -14,6 +15,8 @@ export interface ClosedTrace {
   readonly trace: Trace;
   /** Whether every span was kept and has arrived. Only such traces are fit for statistics. */
   readonly whole: boolean;
+  /** Whether spans were skipped or are elsewhere. One that is neither whole nor partial was recorded broken. */
+  readonly partial: boolean;
 }
 
 export interface CallKnowledge {
@@ -126,8 +129,9 @@ export class TraceAssembler {
       if (open.spans.length === 0) continue;
       const trace = assembleTrace(open.spans);
       const isLate = open.closedSpans !== undefined;
-      const isSound = !open.thinned && !isLate && !isEndless && isUnbroken(trace);
-      yield { trace, whole: isSound && this.wasSentByAll(open, calls) };
+      const isAll = !open.thinned && !isLate && !isEndless && this.wasSentByAll(open, calls);
+      const whole = isAll && isUnbroken(trace);
+      yield { trace, whole, partial: !whole && (!isAll || open.spans.some(passedGate)) };
     }
     this.marks.delete(tick - this.longestEpochs);
   }
@@ -150,9 +154,7 @@ export class TraceAssembler {
 
   private wasSentByAll({ traceId, spans, hasRoot, firstTick, lastTick }: OpenTrace, calls: CallKnowledge): boolean {
     const random = traceRandom(traceId) / RANDOM_RANGE;
-    // Without an agent's word for it, a gated trace is whole only below the floor.
-    if (spans.some(passedGate) && !spans.some((span) => span.viaAgent) && random >= this.epsilon) return false;
-    if (spans.some((span) => RESCUED_ATTRIBUTE in span.attributes)) return false;
+    if (spans.some((span) => span.viaAgent) ? spans.some(wasRescued) : mayBeThinned(spans, this.epsilon)) return false;
     if (this.marks.size === 0) return true;
     const services = new Set(spans.flatMap((span) => [span.service, calls.calleeOf(span) ?? span.service]));
     for (let tick = firstTick; tick <= lastTick; tick++) {

@@ -65,7 +65,8 @@ export class Learner {
     const endpoint = this.endpoints.get(root) ?? new Endpoint();
     this.endpoints.set(root, endpoint);
     endpoint.addTrace();
-    const critical = criticalPath(top, (node) => operations.get(node)?.ownTime.isCoveringLeaf ?? false);
+    const path = criticalPath(top, (node) => operations.get(node)?.ownTime.isCoveringLeaf ?? false);
+    const critical = new Map(path.map((step) => [step.node, step.exclusiveUs]));
     for (const [node, operation] of operations) {
       if (operation === undefined) continue;
       const covered = siblingsCoveredBy(node);

@@ -1,4 +1,4 @@
-import type { Trace } from '../trace/assemble.ts';
+import type { Trace } from '../trace/trace.ts';
 import type { SpanNode } from '../trace/tree.ts';
 
 export interface Moment {

@@ -8,9 +8,10 @@ import { NestingError, ShapeError } from '../ingest/formats/reading.ts';
 import { StoreError } from '../store/store.ts';
 import { reasonOf, UserError } from '../user-error.ts';
 import { isLoopback, refuseWebPages, requireToken } from './access.ts';
-import { HttpError, parseQuery } from './http-error.ts';
+import { HttpError, parseInput } from './http-error.ts';
 import type { Parts } from './route.ts';
 import { AGENT_ROUTES } from './routes/agent.ts';
+import { ANALYSIS_ROUTES } from './routes/analyses.ts';
 import { HEALTH_ROUTES } from './routes/health.ts';
 import { withOpenApi } from './routes/openapi.ts';
 import { OPERATOR_ROUTES } from './routes/operator.ts';
@@ -38,6 +39,7 @@ export async function loadTls({ tlsCert, tlsKey }: Config): Promise<Tls | undefi
 
 function toHttpError(error: unknown): HttpError | undefined {
   if (error instanceof HttpError) return error;
+  if (error instanceof UserError) return new HttpError(error.exitCode === 2 ? 400 : 404, error.message);
   if (error instanceof NestingError) return new HttpError(400, error.message, 'nesting');
   if (error instanceof ShapeError || error instanceof WireError)
     return new HttpError(400, error.message, 'invalidBody');
@@ -48,8 +50,13 @@ function toHttpError(error: unknown): HttpError | undefined {
   return statusCode < 500 ? new HttpError(statusCode, message) : undefined;
 }
 
-export function createApp(parts: Parts, config: Config, tls: Tls | undefined, log: FastifyBaseLogger): FastifyInstance {
-  const app = Fastify({ requestTimeout: REQUEST_TIMEOUT_MS, ...(tls && { https: tls }) }) as unknown as FastifyInstance;
+export function createApp(parts: Parts, tls: Tls | undefined, log: FastifyBaseLogger): FastifyInstance {
+  const { config } = parts;
+  const app = Fastify({
+    requestTimeout: REQUEST_TIMEOUT_MS,
+    routerOptions: { maxParamLength: 1000 },
+    ...(tls && { https: tls }),
+  }) as unknown as FastifyInstance;
   // Routes read their own bodies, under the controller's limits.
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', (_request, _stream, done) => done(null));
@@ -65,6 +72,7 @@ export function createApp(parts: Parts, config: Config, tls: Tls | undefined, lo
     OTLP_ROUTE,
     ...AGENT_ROUTES,
     ...OPERATOR_ROUTES,
+    ...ANALYSIS_ROUTES,
     ...HEALTH_ROUTES,
   ])) {
     app.route({
@@ -72,7 +80,7 @@ export function createApp(parts: Parts, config: Config, tls: Tls | undefined, lo
       url: path,
       onRequest: guards[access],
       handler: async (request, reply) =>
-        handle({ ...parts, request, reply, query: parseQuery(query, request.query) as never }),
+        handle({ ...parts, request, reply, query: parseInput(query, request.query, 'query') as never }),
       errorHandler(error, request, reply): void {
         const known = toHttpError(error);
         const { statusCode = 500, message = 'the controller failed; its log has the cause', refusal } = known ?? {};

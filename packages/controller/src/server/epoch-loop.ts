@@ -6,11 +6,12 @@ const WORK_PER_CHECK = 50;
 const SLICE_MS = 5;
 
 /** Runs a generator of work in slices, so that the event loop keeps turning. */
-export async function runInSlices(work: Iterable<number>): Promise<void> {
+export async function runInSlices<Result>(work: Generator<number, Result>): Promise<Result> {
   let done = 0;
   let sliceEnd = performance.now() + SLICE_MS;
-  for (const amount of work) {
-    done += amount;
+  for (let next = work.next(); ; next = work.next()) {
+    if (next.done) return next.value;
+    done += next.value;
     if (done < WORK_PER_CHECK) continue;
     done = 0;
     if (performance.now() < sliceEnd) continue;

@@ -13,11 +13,11 @@ export class HttpError extends Error {
   }
 }
 
-export function parseQuery(schema: z.ZodType | undefined, query: unknown): unknown {
-  const result = schema?.safeParse(query);
+export function parseInput(schema: z.ZodType | undefined, input: unknown, name: 'query' | 'body'): unknown {
+  const result = schema?.safeParse(input);
   if (result === undefined || result.success) return result?.data;
   throw new HttpError(
     400,
-    result.error.issues.map(({ path, message }) => `${path.join('.') || 'query'}: ${message}`).join('; '),
+    result.error.issues.map(({ path, message }) => `${path.join('.') || name}: ${message}`).join('; '),
   );
 }

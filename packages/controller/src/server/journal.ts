@@ -4,7 +4,7 @@ import { ReportLedger } from '../ingest/report-ledger.ts';
 import { spansInReport } from '../ingest/reported-spans.ts';
 import { restoreLearner, saveLearner } from '../learn/snapshot.ts';
 import { toHistogramRecord, toTraceRecord } from '../store/records.ts';
-import type { HistogramRecord, PolicyRecord, Store, TraceRecord, Write } from '../store/store.ts';
+import type { HistogramRecord, PolicyRecord, ProfiledTrace, Store, Write } from '../store/store.ts';
 import { groupByTrace, type Span } from '../trace/span.ts';
 import { runInSlices } from './epoch-loop.ts';
 
@@ -25,7 +25,7 @@ export class Journal {
   private readonly stored = new ReportLedger();
   private readonly storing = new Map<string, Promise<void>>();
   private readonly unsaved = {
-    traces: [] as TraceRecord[],
+    traces: [] as ProfiledTrace[],
     histograms: [] as HistogramRecord[],
     policies: [] as PolicyRecord[],
   };
@@ -59,7 +59,7 @@ export class Journal {
       core.acceptSpans(open);
     }
     core.listeners.push({
-      traceClosed: ({ trace, whole }) => unsaved.traces.push(toTraceRecord(trace, whole)),
+      traceClosed: (closed) => unsaved.traces.push(toTraceRecord(closed.trace, closed)),
       spansSummarised: ({ service, timeMs, summary }) =>
         unsaved.histograms.push(toHistogramRecord(service, timeMs, summary)),
       policyChanged: (service, policy) => {

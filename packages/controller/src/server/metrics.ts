@@ -1,6 +1,7 @@
 import { SpanKind } from '@opentelemetry/api';
 import { edgeOf, type OperationSummary } from '@spanwise/agent/internal';
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import type { AnomalyWatch } from '../analysis/anomalies/watch.ts';
 import type { ControllerCore } from '../controller-core.ts';
 import { LIMITS, type Refusal } from '../ingest/limits.ts';
 import type { OperationState } from '../learn/operation-state.ts';
@@ -69,7 +70,7 @@ export class Metrics {
   private readonly totals = new WeakMap<OperationState, Totals>();
   private operationRefusalsCounted = 0;
 
-  constructor(core: ControllerCore, journal: Journal) {
+  constructor(core: ControllerCore, journal: Journal, watch: AnomalyWatch | undefined) {
     this.core = core;
     core.listeners.push({ summaryCounted: (operation, summary) => this.add(operation, summary) });
     const about = (name: string, help: string): { name: string; help: string; registers: Registry[] } => ({
@@ -102,6 +103,18 @@ export class Metrics {
       ['resident_memory_bytes', 'Memory that the process holds.', () => process.memoryUsage.rss()],
       ['uptime_seconds', 'Time since the controller started.', () => process.uptime()],
     ];
+    for (const count of ['judged', 'anomalous'] as const) {
+      const counter: Counter = new Counter({
+        ...about(
+          `${count}_traces_total`,
+          `Live traces that the anomaly detector has ${count === 'judged' ? count : 'flagged'}.`,
+        ),
+        collect(): void {
+          counter.reset();
+          counter.inc(watch?.counts[count] ?? 0);
+        },
+      });
+    }
     for (const [name, help, read] of gauges) {
       const gauge: Gauge = new Gauge({ ...about(name, help), collect: () => gauge.set(read()) });
     }

@@ -1,8 +1,9 @@
 import { promisify } from 'node:util';
 import { gunzip, gunzipSync } from 'node:zlib';
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { z } from 'zod';
 import { LIMITS } from '../ingest/limits.ts';
-import { HttpError } from './http-error.ts';
+import { HttpError, parseInput } from './http-error.ts';
 
 /** Below this, handing the work to another thread costs more than doing it. */
 const SMALL_BYTES = 2 ** 14;
@@ -51,6 +52,17 @@ export class BodyReader {
     });
     reserve(body.length);
     return body;
+  }
+
+  async readJson<Value>(request: FastifyRequest, reply: FastifyReply, schema: z.ZodType<Value>): Promise<Value> {
+    const text = String(await this.read(request, reply, ['application/json']));
+    let json: unknown;
+    try {
+      json = JSON.parse(text);
+    } catch {
+      throw new HttpError(400, 'the body is not JSON', 'invalidBody');
+    }
+    return parseInput(schema, json, 'body') as Value;
   }
 
   /** What a request reserves is given back when its answer has been sent, or its sender has gone. */

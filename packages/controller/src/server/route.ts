@@ -1,7 +1,11 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { z } from 'zod';
+import type { AnomalyWatch } from '../analysis/anomalies/watch.ts';
+import type { TraceSource } from '../analysis/selection/source.ts';
+import type { Config } from '../config/schema.ts';
 import type { ControllerCore } from '../controller-core.ts';
 import type { Store } from '../store/store.ts';
+import type { AnalysisQueue } from './analysis-queue.ts';
 import type { EpochLoop } from './epoch-loop.ts';
 import type { Journal } from './journal.ts';
 import type { Metrics } from './metrics.ts';
@@ -17,6 +21,10 @@ export interface Parts {
   readonly waiters: PolicyWaiters;
   readonly metrics: Metrics;
   readonly bodies: BodyReader;
+  readonly config: Config;
+  readonly source: TraceSource;
+  readonly analyses: AnalysisQueue;
+  readonly watch: AnomalyWatch | undefined;
 }
 
 export interface Call<Query> extends Parts {
@@ -27,7 +35,7 @@ export interface Call<Query> extends Parts {
 
 /** A route, declared once for the server and for the OpenAPI description. */
 export interface Route<Query = never> {
-  readonly method: 'GET' | 'POST';
+  readonly method: 'GET' | 'POST' | 'PUT' | 'DELETE';
   readonly path: string;
   readonly summary: string;
   /** Whose token it takes. */

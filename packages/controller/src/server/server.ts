@@ -1,10 +1,13 @@
 import type { AddressInfo } from 'node:net';
 import type { FastifyBaseLogger } from 'fastify';
+import { AnomalyWatch } from '../analysis/anomalies/watch.ts';
 import type { Config } from '../config/schema.ts';
 import type { ControllerCore } from '../controller-core.ts';
 import { describeExplosion } from '../ingest/exploding-names.ts';
 import type { Store } from '../store/store.ts';
+import { StoreSource } from '../store/store-source.ts';
 import { reasonOf, UserError } from '../user-error.ts';
+import { AnalysisQueue } from './analysis-queue.ts';
 import { createApp, type Tls } from './app.ts';
 import { EpochLoop, runInSlices } from './epoch-loop.ts';
 import { jaegerPoll } from './jaeger-poll.ts';
@@ -18,6 +21,7 @@ import type { Parts } from './route.ts';
 /** How long a stopping server waits for requests under way. */
 const DRAIN_MS = 2000;
 const UPKEEP_EVERY_MS = 60_000;
+const RETRAIN_EVERY_EPOCHS = 6;
 
 export interface ServerOptions {
   core: ControllerCore;
@@ -34,7 +38,7 @@ export interface RunningServer {
 
 /** Returns the work of one epoch: learn, push the policies, and store what was found. It never rejects. */
 function epochWork(
-  { core, journal, waiters, metrics }: Omit<Parts, 'loop'>,
+  { core, journal, waiters, metrics, watch }: Omit<Parts, 'loop'>,
   log: FastifyBaseLogger,
 ): (isLast?: boolean) => Promise<void> {
   let wasFailing = false;
@@ -44,6 +48,7 @@ function epochWork(
       log.error({ err }, 'an epoch could not be closed; the policies stay as they are'),
     );
     stopTimer();
+    watch?.endEpoch();
     waiters.wakeThoseWithNews();
     await journal.save(isLast).catch(() => {});
     const reason = journal.failure;
@@ -54,7 +59,7 @@ function epochWork(
   };
 }
 
-function upkeep({ core, store, metrics }: Parts, config: Config, log: FastifyBaseLogger): () => Promise<void> {
+function upkeep({ core, store, metrics, config }: Parts, log: FastifyBaseLogger): () => Promise<void> {
   const retention = { spansMs: config.retainSpans, historyMs: config.retainHistory, bytes: config.maxStoreSize };
   const reported = new Set<string>();
   return async () => {
@@ -71,23 +76,43 @@ function upkeep({ core, store, metrics }: Parts, config: Config, log: FastifyBas
 }
 
 export async function startServer({ core, store, config, tls, log }: ServerOptions): Promise<RunningServer> {
+  const watch = config.anomalyDetector === 'off' ? undefined : new AnomalyWatch(config.anomalyDetector);
+  core.listeners.push({ traceClosed: ({ trace, partial }) => partial || watch?.add(trace) });
   const journal = new Journal(core, store, Date.now);
-  const metrics = new Metrics(core, journal);
+  const metrics = new Metrics(core, journal, watch);
   await journal.recover();
   const waiters = new PolicyWaiters(core.policies);
-  const base = { core, store, journal, metrics, waiters, bodies: new BodyReader() };
+  const source = new StoreSource(store, config.flows, runInSlices);
+  const base = {
+    core,
+    store,
+    journal,
+    metrics,
+    waiters,
+    config,
+    source,
+    watch,
+    bodies: new BodyReader(),
+    analyses: new AnalysisQueue(),
+  };
   const closeEpoch = epochWork(base, log);
   const parts = { ...base, loop: new EpochLoop(core.settings.epochMs, closeEpoch) };
   const stopping = new AbortController();
   const poll = config.jaegerUrl && jaegerPoll(config.jaegerUrl, config.jaegerEvery, parts, log, stopping.signal);
 
-  const app = createApp(parts, config, tls, log);
+  const app = createApp(parts, tls, log);
   await app.listen({ host: config.host, port: config.port }).catch((error) => {
     throw new UserError(`Cannot listen on ${config.host}:${config.port}: ${reasonOf(error)}.`);
   });
   parts.loop.start();
   const tasks = [
-    repeat(Math.min(UPKEEP_EVERY_MS, config.retainSpans), stopping.signal, upkeep(parts, config, log)),
+    repeat(Math.min(UPKEEP_EVERY_MS, config.retainSpans), stopping.signal, upkeep(parts, log)),
+    watch &&
+      repeat(core.settings.epochMs * RETRAIN_EVERY_EPOCHS, stopping.signal, () =>
+        runInSlices(watch.retrain(stopping.signal)).catch((err) =>
+          log.error({ err }, 'anomaly models could not be trained'),
+        ),
+      ),
     poll && repeat(config.jaegerEvery, stopping.signal, poll),
   ];
 

@@ -1,9 +1,11 @@
 import type { ReadTrace } from '../ingest/input-traces.ts';
-import { passedGate, SpanSummaries } from '../ingest/span-summaries.ts';
-import { isUnbroken } from '../trace/assemble.ts';
-import { identityOf, type Span } from '../trace/span.ts';
+import { SpanSummaries } from '../ingest/span-summaries.ts';
+import { mayBeThinned } from '../trace/gate-marks.ts';
+import { identityOf } from '../trace/identity.ts';
+import type { Span } from '../trace/span.ts';
+import { isUnbroken } from '../trace/trace.ts';
 import { toHistogramRecord, toTraceRecord } from './records.ts';
-import type { Store, TraceRecord } from './store.ts';
+import type { ProfiledTrace, Store } from './store.ts';
 
 const SPANS_PER_WRITE = 20_000;
 
@@ -14,13 +16,19 @@ export interface Imported {
   known: number;
 }
 
-async function importBatch(store: Store, batch: readonly ReadTrace[], totals: Imported, nowMs: number): Promise<void> {
+async function importBatch(
+  store: Store,
+  batch: readonly ReadTrace[],
+  totals: Imported,
+  nowMs: number,
+  epsilon: number,
+): Promise<void> {
   const stored = await store.spansOf(batch.map(({ trace }) => trace.traceId));
   const identity = (span: Span): string => span.traceId + identityOf(span);
   const known = new Set(stored.map(identity));
   const knownTraces = new Set(stored.map((span) => span.traceId));
   const summaries = new SpanSummaries();
-  const write = { nowMs, spans: [] as Span[], traces: [] as TraceRecord[] };
+  const write = { nowMs, spans: [] as Span[], traces: [] as ProfiledTrace[] };
   for (const { trace, spans, isLate } of batch) {
     const isPart = isLate || knownTraces.has(trace.traceId);
     const fresh = isPart ? spans.filter((span) => !known.has(identity(span))) : spans;
@@ -29,7 +37,8 @@ async function importBatch(store: Store, batch: readonly ReadTrace[], totals: Im
     if (nodes.length === 0) continue;
     for (const span of fresh) write.spans.push(span);
     for (const node of nodes) summaries.add(node, nowMs);
-    write.traces.push(toTraceRecord(trace, !isPart && isUnbroken(trace) && !spans.some(passedGate)));
+    const partial = isPart || mayBeThinned(spans, epsilon);
+    write.traces.push(toTraceRecord(trace, { whole: !partial && isUnbroken(trace), partial }));
     totals.traces += Number(!isPart);
     totals.spans += nodes.length;
   }
@@ -44,6 +53,7 @@ export async function importTraces(
   store: Store,
   traces: AsyncIterable<ReadTrace>,
   now: () => number,
+  epsilon: number,
 ): Promise<Imported> {
   const totals = { traces: 0, spans: 0, known: 0 };
   let batch: ReadTrace[] = [];
@@ -52,11 +62,11 @@ export async function importTraces(
     batch.push(read);
     size += read.spans.length;
     if (size < SPANS_PER_WRITE) continue;
-    await importBatch(store, batch, totals, now());
+    await importBatch(store, batch, totals, now(), epsilon);
     batch = [];
     size = 0;
   }
-  if (batch.length > 0) await importBatch(store, batch, totals, now());
+  if (batch.length > 0) await importBatch(store, batch, totals, now(), epsilon);
   await store.maintain(now());
   return totals;
 }

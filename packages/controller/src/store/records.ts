@@ -1,23 +1,29 @@
 import type { OperationSummary } from '@spanwise/agent/internal';
-import { mainTop, type Trace } from '../trace/assemble.ts';
-import { pathIdOf } from '../trace/path-id.ts';
+import { callOrderOf } from '../trace/call-order.ts';
+import { profileOf } from '../trace/path-profile.ts';
 import { operationOf } from '../trace/span.ts';
-import type { HistogramRecord, TraceRecord } from './store.ts';
+import { mainTop, type Trace } from '../trace/trace.ts';
+import type { HistogramRecord, ProfiledTrace } from './store.ts';
 
-export function toTraceRecord(trace: Trace, whole: boolean): TraceRecord {
+export function toTraceRecord(trace: Trace, { whole, partial }: { whole: boolean; partial: boolean }): ProfiledTrace {
   const { traceId, nodes, originUs, warnings } = trace;
   const { span, start, end } = mainTop(trace);
+  const profile = profileOf(trace);
   return {
     traceId,
-    pathId: pathIdOf(trace),
+    pathId: profile.pathId,
     service: span.service,
     operation: operationOf(span),
     startUs: Math.round(originUs + start),
     durationUs: end - start,
     spans: nodes.length,
-    errors: nodes.reduce((count, node) => count + Number(node.span.failed), 0),
+    errors: profile.failures.length,
     whole,
     warnings,
+    partial,
+    failed: span.failed,
+    callOrder: callOrderOf(trace),
+    profile,
   };
 }
 

@@ -1,7 +1,11 @@
 import type { Histogram, Policy } from '@spanwise/agent/internal';
 import type { OperationKey } from '@spanwise/sampler/internal';
-import type { Warning } from '../trace/assemble.ts';
+import type { Census } from '../analysis/selection/census.ts';
+import type { Coverage } from '../analysis/selection/coverage.ts';
+import type { TraceFilter } from '../analysis/selection/filter.ts';
+import type { PathProfile } from '../trace/path-profile.ts';
 import type { Span } from '../trace/span.ts';
+import type { Warning } from '../trace/trace.ts';
 
 /** The lengths of the roll-ups in milliseconds: 1 minute, 5 minutes, 1 hour and 12 hours. */
 export const RESOLUTIONS: readonly number[] = [60_000, 300_000, 3_600_000, 43_200_000];
@@ -19,6 +23,26 @@ export interface TraceRecord {
   readonly errors: number;
   readonly whole: boolean;
   readonly warnings: readonly Warning[];
+}
+
+/** A record as it is written, with all that lets the store select and count it without reading its spans. */
+export interface ProfiledTrace extends TraceRecord {
+  /** Thinned, rescued or late. A trace that merely needed repair is neither whole nor partial. */
+  readonly partial: boolean;
+  /** Whether its root did. */
+  readonly failed: boolean;
+  readonly callOrder: readonly number[];
+  readonly profile: PathProfile;
+}
+
+export type TraceOrder = 'newest' | 'slowest' | 'random';
+
+/** Selects and counts assembled traces inside the database. */
+export interface TraceIndex {
+  find(filter: TraceFilter, order: TraceOrder, limit: number): Promise<TraceRecord[]>;
+  /** The traces that `find` chooses from, and those that it passes over. */
+  count(filter: TraceFilter): Promise<Coverage>;
+  census(filter: TraceFilter, withHops: boolean): Promise<Census>;
 }
 
 /** The durations of one operation's spans, in microseconds, around one time. */
@@ -47,7 +71,7 @@ export interface Write {
   /** Retention counts from here, so that old recordings can be imported. */
   readonly nowMs: number;
   readonly spans?: readonly Span[];
-  readonly traces?: readonly TraceRecord[];
+  readonly traces?: readonly ProfiledTrace[];
   readonly histograms?: readonly HistogramRecord[];
   readonly policies?: readonly PolicyRecord[];
   readonly receipts?: readonly Receipt[];
@@ -89,6 +113,7 @@ export class StoreError extends Error {}
 
 /** Every back end passes the same conformance suite. */
 export interface Store {
+  readonly index: TraceIndex;
   /** Resolves once the data would survive a crash. */
   write(write: Write): Promise<void>;
   /** As they were received, repeats included. */
@@ -107,6 +132,8 @@ export interface Store {
   /** The highest sequence of each agent. */
   receipts(): Promise<Receipt[]>;
   state(name: string): Promise<string[]>;
+  /** The first document of each state whose name begins so, by the rest of its name. */
+  states(prefix: string): Promise<Map<string, string>>;
   /** For each resolution, the time before which retention has removed data. */
   horizons(): Promise<number[]>;
   /** Rolls histograms up and applies the retention. Returns the bytes in use. */

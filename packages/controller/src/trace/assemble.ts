@@ -5,33 +5,8 @@ import { attachByContainment } from './repair/orphans.ts';
 import { spreadRoundedStarts } from './repair/rounded-starts.ts';
 import { splitSharedIds } from './repair/shared-ids.ts';
 import type { Span } from './span.ts';
+import type { Trace, Warning } from './trace.ts';
 import { buildTree, isAwaited, type SpanNode, type TraceTree } from './tree.ts';
-
-export const REPAIRS = {
-  duplicate: 'Spans that came more than once count once',
-  'shared-id': "Server spans that shared their client's id got their own",
-  'no-name': 'Spans have no name',
-  'no-time': 'Spans with no start time were placed by their relatives',
-  cycle: 'Spans that were their own ancestors were cut loose',
-  orphan: 'Orphans and extra roots were put under the span that contains them in time',
-  'no-root': 'The root is missing, and the outermost span stands in for it',
-  apart: 'Spans whose parent is missing, or extra roots, fit inside no other span and stay apart',
-  'clock-skew': 'Spans were moved into their parent, to correct for clock skew',
-  'rounded-start': 'Short spans with start times in whole milliseconds were read as sequential',
-  overflow: 'Spans stick out of their parent, and count for it only where they overlap',
-} as const;
-
-export interface Warning {
-  readonly kind: keyof typeof REPAIRS;
-  /** The number of spans concerned. */
-  readonly spans: number;
-}
-
-/** A tree that has been through every repair. */
-export interface Trace extends TraceTree {
-  readonly traceId: string;
-  readonly warnings: readonly Warning[];
-}
 
 const overflows = (node: SpanNode): boolean =>
   node.parent !== undefined &&
@@ -76,11 +51,3 @@ export function assembleTrace(received: readonly Span[]): Trace {
     warnings,
   };
 }
-
-/** Whether no span is known to be missing from inside it. Its top may have a parent that was never traced. */
-export const isUnbroken = ({ warnings }: Trace): boolean =>
-  !warnings.some(({ kind }) => kind === 'orphan' || kind === 'apart' || kind === 'cycle' || kind === 'no-time');
-
-/** The span that stands for the whole trace: its root, or the longest of several tops. */
-export const mainTop = ({ tops }: TraceTree): SpanNode =>
-  tops.reduce((a, b) => (b.end - b.start > a.end - a.start ? b : a));

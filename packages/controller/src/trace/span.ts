@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { type Attributes, SpanKind } from '@opentelemetry/api';
 import type { OperationKey } from '@spanwise/sampler/internal';
 import { appendTo } from '../append-to.ts';
@@ -46,12 +45,6 @@ export interface Span {
   readonly resource: Attributes;
   readonly events: readonly SpanEvent[];
   readonly links?: readonly SpanLink[];
-}
-
-/** Seventeen characters that tell spans apart within a trace. Zipkin gives a client and its servers one id. */
-export function identityOf({ spanId, receivedId = spanId, kind, shared, service, startUs }: Span): string {
-  if (!shared) return receivedId + (kind === SpanKind.SERVER ? 's' : '-');
-  return createHash('sha256').update(`${receivedId} ${startUs} ${service}`).digest('hex').slice(0, 17);
 }
 
 export function displayName({ kind, name, target }: OperationKey): string {

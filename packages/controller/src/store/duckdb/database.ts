@@ -17,6 +17,10 @@ export type Values = Record<string, DuckDBValue>;
 /** Runs one statement and returns its rows. Users' text goes in `values` and never in the SQL. */
 export type Query = <Row>(sql: string, values?: Values) => Promise<Row[]>;
 
+/** For a parameter that holds a JSON list of texts. */
+export const isAmong = (column: string, parameter: string): string =>
+  `${column} IN (SELECT unnest(from_json($${parameter}, '["VARCHAR"]')))`;
+
 const firstLine = (error: unknown): string => reasonOf(error).split('\n')[0]?.slice(0, 300) ?? '';
 
 function queryOn(connection: DuckDBConnection): Query {

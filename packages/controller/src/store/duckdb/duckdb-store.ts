@@ -1,5 +1,6 @@
 import { traceRandom } from '@spanwise/sampler/internal';
 import type { Span } from '../../trace/span.ts';
+import { PathShapes } from '../path-shapes.ts';
 import {
   type HistoryQuery,
   type HistoryStep,
@@ -9,36 +10,41 @@ import {
   type Receipt,
   type Retention,
   type Store,
+  type TraceIndex,
   type TraceRecord,
   type Write,
 } from '../store.ts';
-import { Database, type Values } from './database.ts';
+import { backfillProfiles } from './backfill.ts';
+import { Database, isAmong, type Values } from './database.ts';
 import { GroupCommit } from './group-commit.ts';
 import { applyRetention, bytesInUse } from './retention.ts';
 import { matching, readHistory, rollUp } from './roll-ups.ts';
 import { SPAN_COLUMNS, type SpanRow, toSpan } from './rows.ts';
 import { MIGRATIONS } from './schema.ts';
+import { DuckDbTraceIndex, TRACE_COLUMNS, type TraceRow, toRecord } from './trace-index.ts';
 
 /** Enough for the requests that exporters were retrying across a restart. */
 const SPANS_REMEMBERED = 50_000;
-
-const isAmong = (column: string, parameter: string): string =>
-  `${column} IN (SELECT unnest(from_json($${parameter}, '["VARCHAR"]')))`;
 
 /** The keys are numbers made here. Written out, they let DuckDB filter while it scans. */
 const hasKeyOf = (traceIds: readonly string[]): string => `trace_key IN (${traceIds.map(traceRandom).join(',')})`;
 
 class DuckDbStore implements Store {
+  readonly index: TraceIndex;
+  private readonly shapes = new PathShapes();
   private readonly database: Database;
   private readonly commits: GroupCommit;
 
   constructor(database: Database) {
     this.database = database;
     this.commits = new GroupCommit(database);
+    this.index = new DuckDbTraceIndex(database, this.shapes);
   }
 
   write(write: Write): Promise<void> {
-    return this.commits.write(write);
+    const { nowMs } = write;
+    const shapes = this.shapes.due(write.traces ?? [], nowMs);
+    return this.commits.write(write, shapes).then(() => this.shapes.noteWritten(shapes, nowMs));
   }
 
   async spansOf(traceIds: readonly string[]): Promise<Span[]> {
@@ -66,13 +72,12 @@ class DuckDbStore implements Store {
       traceId === undefined ? 'true' : `${hasKeyOf([traceId])} AND trace_id = $traceId`,
       wholeWith ? `whole AND trace_id IN (SELECT trace_id FROM spans WHERE ${condition})` : 'true',
     ];
-    const rows = await this.select<Omit<TraceRecord, 'warnings'> & { warnings: string }>(
-      `SELECT trace_id AS traceId, path_id AS pathId, service, operation, start_us::DOUBLE AS startUs,
-         duration_us AS durationUs, spans, errors, whole, warnings
+    const rows = await this.select<TraceRow>(
+      `SELECT ${TRACE_COLUMNS}
        FROM traces WHERE ${conditions.join(' AND ')} ORDER BY start_us DESC LIMIT $limit`,
       { ...values, ...(traceId !== undefined && { traceId }), limit },
     );
-    return rows.map((row) => ({ ...row, warnings: JSON.parse(row.warnings) }));
+    return rows.map(toRecord);
   }
 
   history(asked: HistoryQuery): Promise<HistoryStep[]> {
@@ -101,6 +106,14 @@ class DuckDbStore implements Store {
     return rows.map((row) => row.document);
   }
 
+  async states(prefix: string): Promise<Map<string, string>> {
+    const rows = await this.select<{ name: string; document: string }>(
+      'SELECT name, document FROM state WHERE position = 0 AND starts_with(name, $prefix)',
+      { prefix },
+    );
+    return new Map(rows.map(({ name, document }) => [name.slice(prefix.length), document]));
+  }
+
   async horizons(): Promise<number[]> {
     const rows = await this.select<{ level: number; timeMs: number }>(
       'SELECT level, max(time_ms)::DOUBLE AS timeMs FROM horizons GROUP BY level',
@@ -112,6 +125,7 @@ class DuckDbStore implements Store {
     // Retention goes first, since on a full disk it is the only step that can help.
     if (retention) await this.database.inTurn((query) => applyRetention(query, nowMs, retention));
     await this.database.inTurn((query) => rollUp(query, nowMs));
+    await backfillProfiles(this.database, (ids) => this.spansOf(ids), nowMs);
     return this.database.read(bytesInUse);
   }
 

@@ -59,8 +59,8 @@ export class GroupCommit {
     this.database = database;
   }
 
-  write(write: Write): Promise<void> {
-    const tables = Object.entries(rowsOf(write)).filter(([, rows]) => rows.length > 0);
+  write(write: Write, shapes: ReadonlyMap<string, string>): Promise<void> {
+    const tables = Object.entries(rowsOf(write, shapes)).filter(([, rows]) => rows.length > 0);
     const names = Object.keys(write.state ?? {});
     // Within a group all deletes come first, so two versions of one state cannot share it.
     if (this.next === undefined || names.some((name) => this.next?.replacedState.includes(name)))

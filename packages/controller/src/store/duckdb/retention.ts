@@ -1,3 +1,4 @@
+import { SHAPE_RENEWAL_MS } from '../path-shapes.ts';
 import type { Retention } from '../store.ts';
 import { inTransaction, type Query } from './database.ts';
 import { HISTOGRAM_TABLES } from './schema.ts';
@@ -43,6 +44,7 @@ function removeUpTo(query: Query, table: string, storedMs: number): Promise<void
     if (level >= 0)
       await query(`INSERT INTO horizons SELECT ${level}, max(time_ms) + 1 FROM ${table} ${old} HAVING count(*) > 0`);
     for (const each of level >= 0 ? [table] : TRACE_TABLES) await query(`DELETE FROM ${each} ${old}`);
+    if (level < 0) await query(`DELETE FROM paths ${old} - ${SHAPE_RENEWAL_MS}`);
   });
 }
 

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Attributes } from '@opentelemetry/api';
 import { traceRandom } from '@spanwise/sampler/internal';
 import { displayName, operationOf, type Span } from '../../trace/span.ts';
-import type { HistogramRecord, TraceRecord, Write } from '../store.ts';
+import type { HistogramRecord, ProfiledTrace, Write } from '../store.ts';
 
 /** In the order of its table's columns. DuckDB casts each cell from its text. */
 export type Row = (string | number | boolean)[];
@@ -34,8 +34,9 @@ function spanRow(span: Span, resourceId: string, nowMs: number): Row {
   ];
 }
 
-function traceRow(record: TraceRecord, nowMs: number): Row {
+function traceRow(record: ProfiledTrace, nowMs: number): Row {
   const { traceId, pathId, service, operation, startUs, durationUs, spans, errors, whole, warnings } = record;
+  const { chains, hopUs, repeats, failures } = record.profile;
   return [
     traceRandom(traceId),
     traceId,
@@ -49,6 +50,10 @@ function traceRow(record: TraceRecord, nowMs: number): Row {
     whole,
     JSON.stringify(warnings),
     nowMs,
+    record.partial,
+    record.failed,
+    chains,
+    ...[record.callOrder, hopUs, repeats, failures].map((list) => `[${list}]`),
   ];
 }
 
@@ -76,7 +81,7 @@ function histogramRow({ service, key, timeMs, errors, sumUs, histogram }: Histog
 }
 
 /** The rows of a write, by table. */
-export function rowsOf(write: Write): Record<string, Row[]> {
+export function rowsOf(write: Write, shapes: ReadonlyMap<string, string>): Record<string, Row[]> {
   const { spans = [], traces = [], histograms = [], policies = [], receipts = [], state = {} } = write;
   const nowMs = Math.floor(write.nowMs);
   // A resource is large and the same for many spans, so it is stored once for each write.
@@ -93,6 +98,7 @@ export function rowsOf(write: Write): Record<string, Row[]> {
     spans: spans.map((span) => spanRow(span, ids.get(span.resource) ?? idOf(span.resource), nowMs)),
     resources: [...resources.values()],
     traces: traces.map((record) => traceRow(record, nowMs)),
+    paths: [...shapes].map(([pathId, shape]) => [pathId, shape, nowMs]),
     pending_histograms: histograms.map((record) => histogramRow(record, nowMs)),
     policies: policies.map(({ service, timeMs, policy }) => [
       service,

@@ -3,6 +3,16 @@ import { RESOLUTIONS } from '../store.ts';
 const HISTOGRAM_COLUMNS = `service VARCHAR, operation VARCHAR, target VARCHAR, scope VARCHAR, kind UTINYINT,
   time_ms BIGINT, errors DOUBLE, sum_us DOUBLE, bins USMALLINT[], counts DOUBLE[], stored_ms BIGINT`;
 
+const PROFILE_COLUMNS = [
+  'partial BOOLEAN',
+  'failed BOOLEAN',
+  'chains VARCHAR',
+  'call_order INTEGER[]',
+  'hop_us BIGINT[]',
+  'repeats INTEGER[]',
+  'failures INTEGER[]',
+];
+
 /**
  * Migration n takes a store from version n to n + 1, in one transaction. Add to the end, and never change one that
  * has been released. The same goes for the JSON documents in `state`.
@@ -28,6 +38,9 @@ export const MIGRATIONS: readonly string[] = [
    CREATE TABLE policies (service VARCHAR, time_ms BIGINT, policy VARCHAR, stored_ms BIGINT);
    CREATE TABLE receipts (agent_id VARCHAR, sequence BIGINT, stored_ms BIGINT);
    CREATE TABLE state (name VARCHAR, position INTEGER, document VARCHAR);`,
+  // Older traces have NULL in these columns until `backfillProfiles` reaches them.
+  `${PROFILE_COLUMNS.map((column) => `ALTER TABLE traces ADD COLUMN ${column};`).join('\n')}
+   CREATE TABLE paths (path_id VARCHAR, shape VARCHAR, stored_ms BIGINT);`,
 ];
 
 /** One for each resolution, finest first. */

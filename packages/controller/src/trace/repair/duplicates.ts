@@ -1,4 +1,5 @@
-import { identityOf, type Span } from '../span.ts';
+import { identityOf } from '../identity.ts';
+import type { Span } from '../span.ts';
 
 /** The exporter's copy has what an agent leaves out. Zipkin may send a span in parts, of which one has the times. */
 function merged(first: Span, second: Span): Span {

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { SpanKind } from '@opentelemetry/api';
 import { appendTo } from '../../append-to.ts';
-import { identityOf, type Span } from '../span.ts';
+import { identityOf } from '../identity.ts';
+import type { Span } from '../span.ts';
 
 /** More servers than this under one id are not searched for each child's own. */
 const MAX_SERVERS = 64;

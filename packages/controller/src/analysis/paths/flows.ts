@@ -1,0 +1,45 @@
+import { type Analysis, analysis } from '../analysis.ts';
+import type { Census } from '../selection/census.ts';
+import type { TraceFilter } from '../selection/filter.ts';
+import { parseFlow } from '../selection/flow.ts';
+import { type ComparedCoverage, coverageOfAll } from './censuses.ts';
+import { type Compared, Sides } from './change.ts';
+
+export interface FlowRow extends Compared {
+  readonly name: string;
+  readonly flow: string;
+  readonly paths: number;
+}
+
+export interface Flows extends ComparedCoverage {
+  readonly flows: FlowRow[];
+}
+
+function totalsOf(censuses: readonly Census[]): Compared & { paths: number } {
+  const sides = new Sides();
+  for (const [side, { tallies }] of censuses.entries()) {
+    for (const { traces, failed, sumUs } of tallies) sides.add(side, traces, failed ? traces : 0, sumUs);
+  }
+  const paths = new Set(censuses[0]?.tallies.map((tally) => tally.pathId)).size;
+  return { paths, ...sides.compared(censuses.length > 1) };
+}
+
+export const FLOWS: Analysis<Flows> = analysis({
+  name: 'flows',
+  summary: 'The saved business flows, with their traffic, errors and latency',
+  compares: true,
+  samples: false,
+  parameters: {},
+  async analyse({ source, filter, baseline }) {
+    const saved = [...(await source.flows())].sort(([a], [b]) => a.localeCompare(b));
+    const periods = baseline ? [filter, baseline] : [filter];
+    const within = (text: string): TraceFilter[] =>
+      periods.map((period) => ({ ...period, flow: { all: [parseFlow(text), ...(period.flow ? [period.flow] : [])] } }));
+    const censuses = await source.census([...periods, ...saved.flatMap(([, text]) => within(text))], false);
+    const nextPeriods = (): Census[] => censuses.splice(0, periods.length);
+    return {
+      ...coverageOfAll(nextPeriods()),
+      flows: saved.map(([name, flow]) => ({ name, flow, ...totalsOf(nextPeriods()) })),
+    };
+  },
+});

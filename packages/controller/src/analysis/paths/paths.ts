@@ -1,0 +1,72 @@
+import { entryOf } from '../../entry-of.ts';
+import type { Named } from '../../trace/names.ts';
+import { type Analysis, analysis } from '../analysis.ts';
+import { flag, number, withDefault } from '../parameters.ts';
+import type { Census, PathTally } from '../selection/census.ts';
+import { type ComparedCoverage, censusesOf, coverageOfAll, endpointOf, shapeIn } from './censuses.ts';
+import { type Compared, Sides } from './change.ts';
+import { type HopRow, hopRows, type ServiceGraph, serviceGraph } from './hops.ts';
+
+/** It is named after its root, and its errors are the traces whose root failed. */
+export interface PathRow extends Named, Compared {
+  readonly pathId: string;
+  readonly hops: number;
+  readonly services: number;
+  readonly slowestTraceId: string;
+}
+
+export interface Paths extends ComparedCoverage {
+  readonly pathCount: number;
+  /** The most travelled first. */
+  readonly paths: PathRow[];
+  /** When asked for, or when one path is chosen. */
+  readonly hops?: HopRow[];
+  readonly graph?: ServiceGraph;
+}
+
+function pathRows(censuses: readonly Census[]): PathRow[] {
+  const paths = new Map<string, { sides: Sides; census: Census; slowest: PathTally }>();
+  for (const [side, census] of censuses.entries()) {
+    for (const tally of census.tallies) {
+      const path = entryOf(paths, tally.pathId, () => ({ sides: new Sides(), census, slowest: tally }));
+      path.sides.add(side, tally.traces, tally.failed ? tally.traces : 0, tally.sumUs);
+      if (path.census === census && tally.slowestUs > path.slowest.slowestUs) path.slowest = tally;
+    }
+  }
+  const trafficOf = ({ count, baseline }: PathRow): number => count + (baseline?.count ?? 0);
+  return [...paths]
+    .map(([pathId, { sides, census, slowest }]) => {
+      const hops = shapeIn(census, pathId);
+      return {
+        pathId,
+        ...endpointOf(hops),
+        hops: hops.length,
+        services: new Set(hops.map((hop) => hop.service)).size,
+        ...sides.compared(censuses.length > 1),
+        slowestTraceId: slowest.slowestId,
+      };
+    })
+    .sort((a, b) => trafficOf(b) - trafficOf(a) || (a.pathId < b.pathId ? -1 : 1));
+}
+
+export const PATHS: Analysis<Paths> = analysis<{ hops: boolean; paths: number }, Paths>({
+  name: 'paths',
+  summary: 'The shapes that requests take, with their traffic, errors and latency',
+  compares: true,
+  samples: false,
+  parameters: {
+    hops: flag('Also give the hops of all these paths merged, and the service graph.'),
+    paths: withDefault(number('The most paths to list.', 1, 1e6), 1000),
+  },
+  async analyse(selection, options) {
+    const withHops = options.hops || selection.filter.pathId !== undefined;
+    const censuses = await censusesOf(selection, withHops);
+    const paths = pathRows(censuses);
+    return {
+      ...coverageOfAll(censuses),
+      pathCount: paths.length,
+      paths: paths.slice(0, options.paths),
+      ...(withHops && { hops: hopRows(censuses), graph: serviceGraph(censuses) }),
+    };
+  },
+});

@@ -1,0 +1,77 @@
+import { createReadStream, createWriteStream, mkdtempSync, rmSync, statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import type { TraceSource } from '../../analysis/selection/source.ts';
+import { type FileSettings, FileSource } from '../../ingest/file-source.ts';
+import type { ReadTrace } from '../../ingest/input-traces.ts';
+import { DEFAULT_SETTINGS, type RewriteRule } from '../../learn/settings.ts';
+import { REPAIRS, type Warning } from '../../trace/trace.ts';
+import { reasonOf, UserError } from '../../user-error.ts';
+import { counted } from '../../wording.ts';
+import { readInput } from '../input.ts';
+import { notice } from '../terminal.ts';
+
+/** The repairs that a result can suffer from. `inspect` tells of all. */
+const GRAVE: readonly Warning['kind'][] = ['no-name', 'no-time', 'cycle', 'orphan', 'no-root', 'apart'];
+
+/** The schema's libraries take longer to load than a small file takes to analyse, so they wait until there is a use. */
+async function settingsFrom(config: string | undefined): Promise<FileSettings & { rewrite: readonly RewriteRule[] }> {
+  const { env } = process;
+  if (!config && !env.SPANWISE_CONFIG && !env.SPANWISE_EPSILON) return { ...DEFAULT_SETTINGS, flows: {} };
+  return (await import('../../config/load-config.ts')).loadConfig({ config }, env);
+}
+
+function isPipe(path: string): boolean {
+  try {
+    return path === '-' || statSync(path).isFIFO();
+  } catch {
+    // Reading it will say what is wrong.
+    return false;
+  }
+}
+
+/** An analysis may make several passes, and a pipe can be read only once. Returns the copies, by the names they stand for. */
+async function copiesOfPipes(paths: readonly string[]): Promise<Map<string, string>> {
+  const copies = new Map<string, string>();
+  for (const path of new Set(paths.filter(isPipe))) {
+    try {
+      const folder = mkdtempSync(join(tmpdir(), 'spanwise-'));
+      process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
+      process.once('SIGINT', () => process.exit(130));
+      copies.set(path, join(folder, 'input'));
+      await pipeline(path === '-' ? process.stdin : createReadStream(path), createWriteStream(join(folder, 'input')));
+    } catch (error) {
+      throw new UserError(`Cannot keep a copy of the piped input in ${tmpdir()}: ${reasonOf(error)}.`);
+    }
+  }
+  return copies;
+}
+
+/** Each warning goes to standard error once, however many passes meet it. */
+export async function openFiles(
+  paths: readonly string[],
+  baseline: readonly string[],
+  config: string | undefined,
+): Promise<{ source: TraceSource; warnings(): string[] }> {
+  const settings = await settingsFrom(config);
+  const copies = await copiesOfPipes([...paths, ...baseline]);
+  const told = new Set<string>();
+  const tell = (message: string): void => {
+    if (!told.has(message)) notice(message);
+    told.add(message);
+  };
+  async function* read(isBaseline: boolean): AsyncGenerator<ReadTrace> {
+    const repaired = new Map<Warning['kind'], number>();
+    for await (const each of readInput(isBaseline ? baseline : paths, settings.rewrite, { notice: tell, copies })
+      .traces) {
+      for (const { kind } of each.trace.warnings) repaired.set(kind, (repaired.get(kind) ?? 0) + 1);
+      yield each;
+    }
+    for (const [kind, traces] of repaired) {
+      if (GRAVE.includes(kind))
+        tell(`${REPAIRS[kind]}, in ${counted(traces, 'trace')}${isBaseline ? ' of the baseline' : ''}.`);
+    }
+  }
+  return { source: new FileSource(read, baseline.length > 0, settings), warnings: () => [...told] };
+}

@@ -1,0 +1,81 @@
+import type { Census } from '../analysis/selection/census.ts';
+import { type Coverage, coverageOf, leavingOut } from '../analysis/selection/coverage.ts';
+import type { TraceFilter } from '../analysis/selection/filter.ts';
+import { DEFAULT_SAMPLE } from '../analysis/selection/selection.ts';
+import type { Reader, TraceSource } from '../analysis/selection/source.ts';
+import { assembleTrace } from '../trace/assemble.ts';
+import { groupByTrace, type Span } from '../trace/span.ts';
+import type { Store, TraceRecord } from './store.ts';
+
+/** The prefix of the states that hold saved flows. */
+export const FLOW_STATE = 'flow/';
+/** A sample of large traces is smaller: it has at most this many spans for each trace that was asked for. */
+const SPANS_PER_TRACE = 40;
+const SPANS_PER_READ = 25_000;
+
+/** Ids in lists of about `SPANS_PER_READ` spans, as long as there is room. The first trace always has it. */
+function batchesOf(records: readonly TraceRecord[], room: number): string[][] {
+  const batches: string[][] = [];
+  let spans = 0;
+  for (const record of new Map(records.map((each) => [each.traceId, each])).values()) {
+    if (spans > room) break;
+    const place = Math.floor(spans / SPANS_PER_READ);
+    batches[place] ??= [];
+    batches[place].push(record.traceId);
+    spans += record.spans;
+  }
+  return batches.filter(Boolean);
+}
+
+function* handOver(spans: readonly Span[], reader: Reader): Generator<number, number> {
+  const traces = groupByTrace(spans);
+  for (const each of traces) {
+    reader.take(assembleTrace(each));
+    yield each.length;
+  }
+  return traces.length;
+}
+
+/** Lets analyses read the store. */
+export class StoreSource implements TraceSource {
+  readonly hasBaseline = false;
+  readonly pace: TraceSource['pace'];
+  private readonly store: Store;
+  private readonly configured: Readonly<Record<string, string>>;
+
+  constructor(store: Store, configuredFlows: Readonly<Record<string, string>>, pace: TraceSource['pace']) {
+    this.store = store;
+    this.configured = configuredFlows;
+    this.pace = pace;
+  }
+
+  async flows(): Promise<ReadonlyMap<string, string>> {
+    return new Map([...(await this.store.states(FLOW_STATE)), ...Object.entries(this.configured)]);
+  }
+
+  async scan(readers: readonly Reader[], sample: number = DEFAULT_SAMPLE): Promise<Coverage[]> {
+    const coverages: Coverage[] = [];
+    for (const reader of readers) coverages.push(await this.serve(reader, sample));
+    return coverages;
+  }
+
+  async census(filters: readonly TraceFilter[], withHops: boolean): Promise<Census[]> {
+    const censuses: Census[] = [];
+    for (const filter of filters) censuses.push(await this.store.index.census(filter, withHops));
+    return censuses;
+  }
+
+  private async serve(reader: Reader, sample: number): Promise<Coverage> {
+    const { store } = this;
+    const { filter } = reader;
+    // A trace can be read by its id before it has been assembled and has a record.
+    if (filter.traceId !== undefined)
+      return coverageOf(await this.pace(handOver(await store.spansOf([filter.traceId]), reader)), {});
+    const records = await store.index.find(filter, 'random', sample);
+    const coverage = await store.index.count(filter);
+    let used = 0;
+    for (const ids of batchesOf(records, sample * SPANS_PER_TRACE))
+      used += await this.pace(handOver(await store.spansOf(ids), reader));
+    return { ...leavingOut(coverage, 'sample', Math.max(0, coverage.traces - used)), traces: used };
+  }
+}

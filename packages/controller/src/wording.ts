@@ -1,0 +1,29 @@
+// How numbers and users' text are written, alike on a terminal, in exports and in the UI.
+
+/** Control characters, and the marks that reorder or break a line. */
+const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
+
+const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+
+/** Makes text from traces safe to print: it cannot move the cursor, set colours or fake a line. */
+export const printable = (text: string): string => text.replace(UNSAFE, escaped);
+
+export const shortened = (text: string, length: number): string =>
+  text.length > length ? `${text.slice(0, length - 1).replace(/[\ud800-\udbff]$/, '')}…` : text;
+
+export const percent = (share: number): string => `${(share * 100).toFixed(1)}%`;
+
+export const grouped = (count: number): string => String(Math.round(count)).replace(/\B(?=(?:\d{3})+$)/g, ',');
+
+export const counted = (count: number, noun: string): string => `${grouped(count)} ${noun}${count === 1 ? '' : 's'}`;
+
+export function milliseconds(ms: number): string {
+  if (ms >= 10_000) return `${(ms / 1000).toFixed(1)} s`;
+  return `${ms.toFixed(ms >= 100 ? 0 : ms >= 1 ? 1 : 2)} ms`;
+}
+
+export const timeText = (micros: number): string =>
+  micros < 999.5 ? `${Math.round(micros)} µs` : milliseconds(micros / 1000);
+
+export const timeChange = (micros: number): string =>
+  Math.abs(micros) < 0.5 ? '0' : `${micros < 0 ? '−' : '+'}${timeText(Math.abs(micros))}`;
