@@ -2,6 +2,10 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
+import { benchAnomalies } from './analyses/anomalies.ts';
+import { benchCriticalPath } from './analyses/critical-path.ts';
+import { benchGroups } from './analyses/groups.ts';
+import { benchPathQueries } from './analyses/path-queries.ts';
 import { benchRequestCost } from './cost/request-cost.ts';
 import { benchSpanCost } from './cost/span-cost.ts';
 import { benchFaults, benchNoFault, benchSweeps } from './faults/benchmarks.ts';
@@ -20,10 +24,15 @@ const BENCHMARKS: Record<string, (seeds: number) => Promise<Finding>> = {
   intake: benchIntake,
   history: benchHistory,
   agents: benchAgents,
+  'critical-path': benchCriticalPath,
+  anomalies: benchAnomalies,
+  paths: benchPathQueries,
+  groups: benchGroups,
   faults: benchFaults,
   'no-fault': (seeds) => benchNoFault(Math.ceil(seeds / 4)),
   sweeps: (seeds) => benchSweeps(Math.ceil(seeds / 5)),
 };
+const NEED_PUBLIC_DATA = ['critical-path', 'anomalies'];
 const RESULTS = new URL('../results/', import.meta.url);
 
 function readArguments(): { names: string[]; seeds: number; json: boolean } {
@@ -47,6 +56,10 @@ const results: Record<string, object> = {};
 mkdirSync(RESULTS, { recursive: true });
 if (!json) console.log(`${machine}\n`);
 for (const name of names) {
+  if (NEED_PUBLIC_DATA.includes(name) && !process.env.SPANWISE_PUBLIC_DATA) {
+    console.error(`Skipping ${name}, which needs SPANWISE_PUBLIC_DATA.`);
+    continue;
+  }
   console.error(`Running ${name}.`);
   const { chart, ...finding } = await (BENCHMARKS[name] as (seeds: number) => Promise<Finding>)(seeds);
   results[name] = { machine, ...finding };

@@ -9,6 +9,7 @@ import { Database } from '#controller/store/duckdb/database';
 import { openDuckDbStore } from '#controller/store/duckdb/duckdb-store';
 import { MIGRATIONS } from '#controller/store/duckdb/schema';
 import { StoreError } from '#controller/store/store';
+import { analysisSuite } from '../support/analysis-conformance.mjs';
 import { sampleTrace } from '../support/formats.mjs';
 import { isInstalled, scratchFolder } from '../support/processes.mjs';
 import { learn, plainRequest, record } from '../support/recordings.mjs';
@@ -24,6 +25,7 @@ function createPlace() {
 }
 
 describe('conformance', () => conformanceSuite(createPlace));
+describe('conformance for analyses', () => analysisSuite(createPlace));
 
 test('a migration keeps the data, one that fails changes nothing, and a newer schema is refused', async () => {
   const open = createPlace();

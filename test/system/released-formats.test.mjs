@@ -35,6 +35,17 @@ test('a store of schema version 1 opens with its traces, history, policies and b
   expect(
     (await get('/api/v1/history?service=back&operation=c3&from=2023-01-01&to=2024-01-01&width=9')).columns,
   ).toMatchObject([{ count: 1, meanMs: 6 }]);
+  await expect
+    .poll(() => get('/api/v1/errors?service=back'))
+    .toMatchObject({
+      traces: 1,
+      chains: [{ endpoint: { operation: 'GET /größe/订单' }, chain: [{ operation: 'c3' }] }],
+    });
+  expect((await get('/api/v1/paths?hops&service=back')).hops.at(-1)).toMatchObject({
+    depth: 2,
+    errors: 1,
+    meanUs: 6000,
+  });
   expect((await get('/api/v1/policies?service=agent')).policies[0].policy.entries).toHaveLength(2);
   expect((await get('/api/v1/ranking')).ranking).toContainEqual(
     expect.objectContaining({ operation: 'b2', peer: 'back', meanMs: 2 }),

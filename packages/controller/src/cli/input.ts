@@ -3,7 +3,6 @@ import { Input, type InputOptions } from '../ingest/input.ts';
 import { type ReadTrace, tracesIn } from '../ingest/input-traces.ts';
 import { OperationNamer } from '../ingest/operation-namer.ts';
 import type { RewriteRule } from '../learn/settings.ts';
-import { TimeOrder } from '../replay/time-order.ts';
 import { notice, showProgress } from './terminal.ts';
 
 const SOURCES = 'Files, folders, a Jaeger URL, or - for standard input.';
@@ -13,20 +12,19 @@ export const inputArgument = (whenNone?: string): Argument =>
 
 const megabytes = (bytes: number): string => `${(bytes / 1e6).toFixed(0)} MB`;
 
+function progress(read: number, total: number | undefined): void {
+  showProgress(
+    `Read ${megabytes(read)}${total ? ` of ${megabytes(total)} (${Math.floor((read / total) * 100)}%)` : ''}`,
+  );
+}
+
 /** Reads a command's input, with notices and progress on standard error. */
 export function readInput(
   paths: readonly string[],
   rules: readonly RewriteRule[],
   options: Partial<InputOptions> = {},
 ): { input: Input; traces: AsyncGenerator<ReadTrace> } {
-  const input = new Input(paths, {
-    notice,
-    ...options,
-    progress: (read, total) =>
-      showProgress(
-        `Read ${megabytes(read)}${total ? ` of ${megabytes(total)} (${Math.floor((read / total) * 100)}%)` : ''}`,
-      ),
-  });
+  const input = new Input(paths, { notice, ...(process.stderr.isTTY && { progress }), ...options });
   async function* traces(): AsyncGenerator<ReadTrace> {
     try {
       yield* tracesIn(input, new OperationNamer(rules));
@@ -35,18 +33,4 @@ export function readInput(
     }
   }
   return { input, traces: traces() };
-}
-
-/** For commands that play traces in their own time. Close the result when done. */
-export async function readInTimeOrder(
-  paths: readonly string[],
-  rules: readonly RewriteRule[],
-): Promise<{ order: TimeOrder; traces: number }> {
-  const order = new TimeOrder();
-  let traces = 0;
-  for await (const { trace, spans, isLate } of readInput(paths, rules).traces) {
-    order.add(spans, trace.originUs);
-    traces += Number(!isLate);
-  }
-  return { order, traces };
 }

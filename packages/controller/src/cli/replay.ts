@@ -10,11 +10,12 @@ import { toOtlp } from '../trace/to-otlp.ts';
 import { reasonOf, UserError } from '../user-error.ts';
 import { counted, percent } from '../wording.ts';
 import { DEFAULT_ROWS, limitFlag, numberFlag } from './flags.ts';
-import { inputArgument, readInTimeOrder } from './input.ts';
+import { inputArgument } from './input.ts';
 import { refuseToOverwrite } from './output-file.ts';
 import { rankingLines } from './ranking-view.ts';
 import { addSettingFlags, LEARNER_FLAGS } from './setting-flags.ts';
 import { notice, printJson, printLines } from './terminal.ts';
+import { readInTimeOrder } from './timed-input.ts';
 
 type ReplayFlags = { json?: boolean; out?: string; seed: number; limit?: number; keepEntrySpans?: boolean };
 

@@ -15,10 +15,11 @@ import { isUnbroken, type Trace } from '../trace/trace.ts';
 import { UserError } from '../user-error.ts';
 import { counted, milliseconds, printable } from '../wording.ts';
 import { addClientFlags, askController, type ClientFlags } from './controller-client.ts';
-import { inputArgument, readInTimeOrder } from './input.ts';
+import { inputArgument } from './input.ts';
 import { addSettingFlags } from './setting-flags.ts';
 import { type Column, table } from './table.ts';
 import { notice, printJson, printLines } from './terminal.ts';
+import { readInTimeOrder } from './timed-input.ts';
 
 type TagsFlags = ClientFlags & OperationChoice & { json?: boolean; config?: string };
 

@@ -48,10 +48,13 @@ export async function* tracesIn(input: Input, namer: OperationNamer): AsyncGener
 
   for await (const spans of input.batches()) {
     counts.read += spans.length;
+    let trace: OpenTrace | undefined;
     for (const span of spans) {
       span.key = namer.keyOf(span);
-      const trace = open.touch(span.traceId, counts.read);
-      waiting.delete(trace);
+      if (trace?.traceId !== span.traceId) {
+        trace = open.touch(span.traceId, counts.read);
+        waiting.delete(trace);
+      }
       if (!open.add(trace, span)) counts.repeated++;
     }
     if (counts.read < nextSweep) continue;

@@ -1,10 +1,10 @@
-import { createReadStream, readFileSync, statSync } from 'node:fs';
+import { closeSync, createReadStream, openSync, readSync, statSync } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Span } from '../trace/span.ts';
 import { reasonOf, UserError } from '../user-error.ts';
 import { NotTraces } from './files/byte-stream.ts';
-import { batchesIn } from './files/read-spans.ts';
+import { batchesIn, soundBatchIn } from './files/read-spans.ts';
 import { isJaegerUrl, JaegerSource } from './jaeger-api/jaeger-source.ts';
 
 const ACCEPTED =
@@ -22,24 +22,42 @@ export interface InputOptions {
 
 interface Source {
   path: string;
-  bytes: number | undefined;
+  /** Not a pipe or a URL. */
+  isFile: boolean;
   isInFolder: boolean;
 }
 
 async function sourcesAt(path: string, warn: (message: string) => void): Promise<Source[]> {
-  if (path === '-' || isJaegerUrl(path)) return [{ path, bytes: undefined, isInFolder: false }];
+  if (path === '-' || isJaegerUrl(path)) return [{ path, isFile: false, isInFolder: false }];
   const stats = await stat(path);
-  if (!stats.isDirectory()) return [{ path, bytes: stats.isFile() ? stats.size : undefined, isInFolder: false }];
-  const files = (await readdir(path, { recursive: true })).sort().map((name) => join(path, name));
-  return files.flatMap((file) => {
+  if (!stats.isDirectory()) return [{ path, isFile: stats.isFile(), isInFolder: false }];
+  const sources = (await readdir(path, { recursive: true, withFileTypes: true })).flatMap((entry) => {
+    const file = join(entry.parentPath, entry.name);
     try {
-      const entry = statSync(file);
-      return entry.isFile() ? { path: file, bytes: entry.size, isInFolder: true } : [];
+      return (entry.isSymbolicLink() ? statSync(file) : entry).isFile()
+        ? { path: file, isFile: true, isInFolder: true }
+        : [];
     } catch (error) {
       warn(`Passed over ${file}: ${reasonOf(error)}.`);
       return [];
     }
   });
+  return sources.sort((a, b) => (a.path < b.path ? -1 : 1));
+}
+
+/** All of a file, if it fits. The bytes last until the buffer is used again. */
+function readInto(buffer: Buffer, path: string): Buffer | undefined {
+  const file = openSync(path, 'r');
+  try {
+    for (let length = 0; length < buffer.length; ) {
+      const added = readSync(file, buffer, length, buffer.length - length, null);
+      if (added === 0) return buffer.subarray(0, length);
+      length += added;
+    }
+    return undefined;
+  } finally {
+    closeSync(file);
+  }
 }
 
 /** Files, folders, standard input (`-`) and Jaeger URLs, and the account of what was read from them. */
@@ -50,6 +68,7 @@ export class Input {
   readonly warnings: string[] = [];
   private readonly paths: readonly string[];
   private readonly options: InputOptions;
+  private readonly buffer = Buffer.allocUnsafe(CHUNK_BYTES);
   private bytesRead = 0;
   private totalBytes: number | undefined;
 
@@ -63,9 +82,17 @@ export class Input {
     const list = (path: string): Promise<Source[]> =>
       sourcesAt(path, (message) => this.warn(message)).catch((error) => Promise.reject(failure(path, error)));
     const sources = (await Promise.all(this.paths.map(list))).flat();
-    const total = sources.reduce((sum, { bytes }) => sum + (bytes ?? Number.NaN), 0);
-    this.totalBytes = Number.isNaN(total) ? undefined : total;
-    for (const source of sources) yield* this.read(source);
+    const sizeOf = ({ path }: Source): number => statSync(path, { throwIfNoEntry: false })?.size ?? 0;
+    if (this.options.progress && sources.every(({ isFile }) => isFile))
+      this.totalBytes = sources.reduce((sum, source) => sum + sizeOf(source), 0);
+    for (const source of sources) {
+      const small = this.smallFile(source);
+      const batch = small && soundBatchIn(small);
+      if (batch) {
+        this.countFormat(batch.format);
+        yield batch.spans;
+      } else yield* this.read(source, small);
+    }
     if (this.formats.size === 0)
       throw new UserError(`Found no spans in ${this.paths.map(nameOf).join(', ')}. ${ACCEPTED}`);
   }
@@ -75,7 +102,7 @@ export class Input {
     this.options.notice(message);
   }
 
-  private async *read(source: Source): AsyncGenerator<Span[]> {
+  private async *read(source: Source, small: Buffer | undefined): AsyncGenerator<Span[]> {
     const { path } = source;
     const formats = new Set<string>();
     const rejected = { count: 0, reason: '' };
@@ -86,7 +113,7 @@ export class Input {
     try {
       const batches = isJaegerUrl(path)
         ? new JaegerSource(path, process.env, (message) => this.warn(message)).once(Date.now(), reject)
-        : batchesIn(this.bytesOf(source), reject);
+        : batchesIn(this.bytesOf(source, small), reject);
       for await (const { format, spans, complaint } of batches) {
         if (complaint) this.warn(`${nameOf(path)} may be incomplete. Jaeger reported: ${complaint}`);
         if (spans.length > 0) formats.add(format);
@@ -97,21 +124,36 @@ export class Input {
       this.warn(`Passed over ${path}: ${error.message}.`);
       return;
     }
-    for (const format of formats) this.formats.set(format, (this.formats.get(format) ?? 0) + 1);
+    for (const format of formats) this.countFormat(format);
     if (rejected.count > 0)
       this.warn(`Left out ${rejected.count} of the spans in ${nameOf(path)}. For the last, ${rejected.reason}.`);
     else if (formats.size === 0 && source.isInFolder) this.warn(`Passed over ${path}: it holds no spans.`);
   }
 
-  private async *bytesOf({ path, bytes = Infinity }: Source): AsyncGenerator<Buffer> {
-    const copy = this.options.copies?.get(path);
-    const open = (): AsyncIterable<Buffer> =>
-      path === '-' && !copy ? process.stdin : createReadStream(copy ?? path, { highWaterMark: CHUNK_BYTES });
-    for await (const chunk of bytes <= CHUNK_BYTES ? [readFileSync(path)] : open()) {
-      this.bytesRead += chunk.length;
-      this.options.progress?.(this.bytesRead, this.totalBytes);
-      yield chunk;
+  private smallFile({ path, isFile }: Source): Buffer | undefined {
+    try {
+      const bytes = isFile ? readInto(this.buffer, path) : undefined;
+      return bytes && this.counted(bytes);
+    } catch (error) {
+      throw failure(path, error);
     }
+  }
+
+  private async *bytesOf({ path }: Source, small: Buffer | undefined): AsyncGenerator<Buffer> {
+    if (small) return yield small;
+    const file = this.options.copies?.get(path) ?? path;
+    const stream = file === '-' ? process.stdin : createReadStream(file, { highWaterMark: CHUNK_BYTES });
+    for await (const chunk of stream) yield this.counted(chunk);
+  }
+
+  private counted(chunk: Buffer): Buffer {
+    this.bytesRead += chunk.length;
+    this.options.progress?.(this.bytesRead, this.totalBytes);
+    return chunk;
+  }
+
+  private countFormat(format: string): void {
+    this.formats.set(format, (this.formats.get(format) ?? 0) + 1);
   }
 }
 

@@ -74,11 +74,10 @@ export class OpenTraces {
 /** Whether a parent is missing, or the answer to a call that `expectsAnswer`. */
 export function awaitsSpans({ spans, hasRoot }: OpenTrace, expectsAnswer: (client: Span) => boolean): boolean {
   if (!hasRoot) return true;
-  const ids = new Set(spans.map((span) => span.spanId));
-  const parents = new Set(spans.map((span) => span.parentId));
-  return spans.some(
-    (span) =>
-      (span.parentId !== '' && !ids.has(span.parentId)) ||
-      (span.kind === SpanKind.CLIENT && !parents.has(span.spanId) && expectsAnswer(span)),
-  );
+  const ids = new Set<string>();
+  for (const span of spans) ids.add(span.spanId);
+  if (spans.some(({ parentId }) => parentId !== '' && !ids.has(parentId))) return true;
+  const clients = spans.filter((span) => span.kind === SpanKind.CLIENT);
+  if (clients.length > 0) for (const span of spans) ids.delete(span.parentId);
+  return clients.some((client) => ids.has(client.spanId) && expectsAnswer(client));
 }

@@ -108,7 +108,7 @@ export async function startServer({ core, store, config, tls, log }: ServerOptio
   const tasks = [
     repeat(Math.min(UPKEEP_EVERY_MS, config.retainSpans), stopping.signal, upkeep(parts, log)),
     watch &&
-      repeat(core.settings.epochMs * RETRAIN_EVERY_EPOCHS, stopping.signal, () =>
+      repeat(Math.min(UPKEEP_EVERY_MS, core.settings.epochMs * RETRAIN_EVERY_EPOCHS), stopping.signal, () =>
         runInSlices(watch.retrain(stopping.signal)).catch((err) =>
           log.error({ err }, 'anomaly models could not be trained'),
         ),

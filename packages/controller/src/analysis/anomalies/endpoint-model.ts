@@ -18,8 +18,8 @@ export const WINDOW = { least: 50, most: 2000 } as const;
 const P_VALUE = 0.001;
 /** Beyond this, the chains with the least time share the last feature. */
 const MAX_FEATURES = 256;
-/** Added before the logarithm is taken, so that a few microseconds more or less are no surprise. */
-const NOISE_US = 20;
+/** Added before the logarithm is taken, as a share of the usual request, so that a blip in a tiny span is no surprise. */
+const NOISE_SHARE = 0.1;
 const MAX_CAUSES = 3;
 
 export type Judge = (vector: PathVector) => Anomaly | undefined;
@@ -63,14 +63,19 @@ export function* trainModel(
   callChains: CallChains,
 ): Generator<number, Judge> {
   const features = featuresIn(training);
+  const usualDurationUs = medianOf(training.map((vector) => vector.durationUs));
+  const noiseUs = 1 + usualDurationUs * NOISE_SHARE;
   const places = new Map(features.map(({ chain }, place) => [chain, Math.min(place, MAX_FEATURES - 1)]));
-  const encode = ({ chains, timesUs }: PathVector): Float64Array => {
-    const times = new Float64Array(Math.min(features.length, MAX_FEATURES)).fill(Number.NaN);
+  const chainCount = Math.min(features.length, MAX_FEATURES);
+  // The request's latency comes last. Among parallel branches each time alone varies far more than their sum does.
+  const encode = ({ chains, timesUs, durationUs }: PathVector): Float64Array => {
+    const times = new Float64Array(chainCount + 1).fill(Number.NaN);
+    times[chainCount] = durationUs;
     for (const [at, chain] of chains.entries()) {
       const place = places.get(chain);
       if (place !== undefined) times[place] = (times[place] || 0) + (timesUs[at] as number);
     }
-    return times.map((micros) => Math.log(micros + NOISE_US));
+    return times.map((micros) => Math.log(micros + noiseUs));
   };
   const encoded = training.map(encode);
   const scorer = yield* DETECTORS[detector](encoded);
@@ -80,19 +85,19 @@ export function* trainModel(
     yield 1;
   }
   const threshold = kdeThreshold(scores, P_VALUE);
-  const usualDurationUs = medianOf(training.map((vector) => vector.durationUs));
 
   return (vector) => {
     const { score, parts } = scorer(encode(vector));
-    const unseen = vector.chains.filter((chain) => !places.has(chain));
+    const unseen = vector.tree.filter((chain) => !places.has(chain));
     if (score <= threshold && unseen.length === 0) return undefined;
     const timeOf = (chain: number): number | undefined => vector.timesUs[vector.chains.indexOf(chain)];
     const cause = (chain: number, finding: Cause['finding'], usualUs: number): Cause => ({
       chain: callChains.namesAlong(callChains.at(chain)),
       ...{ finding, exclusiveUs: tidy(timeOf(chain) ?? 0), usualUs },
     });
-    const largest = Math.max(...parts);
-    const surprising = [...parts.entries()]
+    const byChain = parts.subarray(0, chainCount);
+    const largest = Math.max(...byChain);
+    const surprising = [...byChain.entries()]
       .filter(([, part]) => score > threshold && part >= largest / 5)
       .sort((a, b) => b[1] - a[1])
       .map(([place]) => features[place] as Feature);

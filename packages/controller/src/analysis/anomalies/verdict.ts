@@ -24,7 +24,7 @@ export interface Anomaly extends Named {
 export function describeCause({ chain, finding, exclusiveUs, usualUs }: Cause): string {
   const [own, usual] = [timeText(exclusiveUs), timeText(usualUs)];
   const texts = {
-    unseen: `took ${own}, by a call chain that was never seen`,
+    unseen: `was reached by a call chain that was never seen${exclusiveUs > 0 ? `, and took ${own}` : ''}`,
     rare: `took ${own}, and is seldom on the critical path`,
     missing: `is missing from the critical path, where it usually takes ${usual}`,
     slower: `took ${own} of its own, usually ${usual}`,

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { type Batch, spansInDocument } from '../formats/json-document.ts';
 import { isObject } from '../formats/json-values.ts';
 import { type Reject, ShapeError } from '../formats/reading.ts';
@@ -25,6 +26,22 @@ async function* batchesInJson(bytes: ByteStream, reject: Reject): AsyncGenerator
     yield batch;
   }
   if (documents === 0) throw new NotTraces('the file is empty');
+}
+
+/**
+ * The spans of a small file that is one sound JSON object, at a fraction of the cost of a stream. Undefined for any
+ * other, which `batchesIn` then reads or finds fault with.
+ */
+export function soundBatchIn(bytes: Buffer): Batch | undefined {
+  if (bytes[0] !== 0x7b || !isUtf8(bytes)) return undefined;
+  try {
+    const batch = spansInDocument(JSON.parse(bytes.toString()), (reason) => {
+      throw new Error(reason);
+    });
+    return batch?.spans.length && !batch.complaint ? batch : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 /** The spans in one stream, gzipped or not, a batch at a time. The format is found from the content. */

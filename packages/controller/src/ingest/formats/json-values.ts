@@ -19,6 +19,7 @@ export const objectIn = (value: unknown): JsonObject => (isObject(value) ? value
 export const textIn = (value: unknown): string =>
   typeof value === 'string' ? value : typeof value === 'number' ? String(value) : '';
 
+const USUAL_ID = /^0*[1-9a-f][0-9a-f]*$/;
 const HEX = /^[0-9a-f]+$/i;
 const ZEROS = /^0+$/;
 const BASE64 = { 16: /^[\w+/-]{11}=?$/, 32: /^[\w+/-]{22}(?:==)?$/ };
@@ -26,6 +27,7 @@ const BASE64 = { 16: /^[\w+/-]{11}=?$/, 32: /^[\w+/-]{22}(?:==)?$/ };
 /** Lower-case hex of full length, from hex in any case, unpadded hex or base64. Empty for none, or all zeros. */
 export function strictIdIn(value: unknown, digits: 16 | 32): string | undefined {
   const text = textIn(value);
+  if (text.length === digits && USUAL_ID.test(text)) return text;
   if (text.length <= digits && HEX.test(text)) return ZEROS.test(text) ? '' : text.toLowerCase().padStart(digits, '0');
   if (BASE64[digits].test(text)) return strictIdIn(Buffer.from(text, 'base64').toString('hex'), digits);
   return text === '' ? '' : undefined;
