@@ -2,6 +2,7 @@ import { createReadStream, createWriteStream, mkdtempSync, rmSync, statSync } fr
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
+import { setFlagsFromString } from 'node:v8';
 import type { TraceSource } from '../../analysis/selection/source.ts';
 import { type FileSettings, FileSource } from '../../ingest/file-source.ts';
 import type { ReadTrace } from '../../ingest/input-traces.ts';
@@ -54,6 +55,8 @@ export async function openFiles(
   baseline: readonly string[],
   config: string | undefined,
 ): Promise<{ source: TraceSource; warnings(): string[] }> {
+  // Nearly all that reaches the old generation is a trace that will soon be dropped. V8 would let that grow fourfold.
+  setFlagsFromString('--heap-growing-percent=60');
   const settings = await settingsFrom(config);
   const copies = await copiesOfPipes([...paths, ...baseline]);
   const told = new Set<string>();
