@@ -1,3 +1,5 @@
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'tsdown';
 
@@ -16,6 +18,30 @@ const bundle = (folder, entry, options) =>
     ...options,
   });
 
+/** Two scripts that need nothing else: the controller's, and the report's, which also has the analyses. */
+async function buildUi() {
+  for (const name of ['app', 'report']) {
+    await bundle('packages/controller', [], {
+      entry: { [name]: `src/ui/${name}-main.tsx` },
+      outDir: 'dist/ui',
+      outputOptions: { entryFileNames: '[name].js' },
+      format: 'iife',
+      platform: 'browser',
+      target: 'es2023',
+      minify: true,
+      clean: false,
+      deps: { alwaysBundle: [/./], neverBundle: [/^node:/], onlyBundle: false },
+      // The analyses take three small things from the sampler, whose other modules need Node.
+      treeshake: { moduleSideEffects: false },
+    });
+  }
+  const styles = at('packages/controller/src/ui/styles');
+  const sheets = readdirSync(styles)
+    .sort()
+    .map((name) => readFileSync(join(styles, name), 'utf8'));
+  writeFileSync(at('packages/controller/dist/ui/ui.css'), sheets.join('\n'));
+}
+
 // The sampler and the agent are CommonJS only. `import` and `require` then share one copy of them,
 // and `--require` loads them before an ES module's first line.
 const library = { format: 'cjs', dts: true };
@@ -25,6 +51,7 @@ await bundle('packages/agent', ['index', 'register'], library);
 // Apart, so that the controller does not load the agent's HTTP client.
 await bundle('packages/agent', ['internal'], { ...library, clean: false });
 await bundle('packages/controller', ['cli/main'], { format: 'esm' });
+await buildUi();
 // CommonJS, because the auto-instrumentations patch modules as they are required.
 // One at a time, or an entry would load another for the helpers that they share.
 for (const [index, entry] of ['demo', 'stage', 'service', 'tracing', 'exit-with-parent'].entries()) {

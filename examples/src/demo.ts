@@ -47,7 +47,7 @@ async function perform(stay: boolean): Promise<void> {
   let exported = 0;
   console.log('Starting a controller, five shop services, a collector and some shoppers.');
   await stage.start(() => exported++);
-  console.log(`The controller is at ${stage.controllerUrl}\n`);
+  console.log(`The controller and its UI are at ${stage.controllerUrl}/\n`);
 
   console.log('1. The shop is healthy. Spanwise starts by keeping every span, and learns.');
   await watch((_first, seconds) => seconds >= LEARNING_SECONDS);
@@ -58,8 +58,10 @@ async function perform(stay: boolean): Promise<void> {
   await slowDown('inventory', 'stock.select');
   console.log(`The services' own exporters have sent ${exported.toLocaleString('en-US')} spans.`);
 
-  if (!stay) return;
-  console.log(`Running until Ctrl-C. Try: npx spanwise top --url ${stage.controllerUrl}`);
+  if (!stay) return console.log('To keep the shop and its UI running: npm run demo -- --stay');
+  console.log(
+    `Running until Ctrl-C. Open ${stage.controllerUrl}/ or try: npx spanwise top --url ${stage.controllerUrl}`,
+  );
   await sleep(2 ** 31 - 1, undefined, { signal: interrupted.signal });
 }
 

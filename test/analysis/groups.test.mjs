@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { GROUPS } from '#controller/analysis/groups/groups';
-import { componentsAt, SetIndex } from '#controller/analysis/groups/similarity';
+import { SetIndex } from '#controller/analysis/groups/set-index';
+import { componentsAt } from '#controller/analysis/groups/similarity';
 import { runToEnd } from '#controller/analysis/selection/source';
 import { analyse, idOf, tracesOf } from '../support/analyses.mjs';
 
@@ -90,8 +91,10 @@ test.each([
   expect(membersOf(await group(trees, given))).toEqual(members);
 });
 
-test('the index finds what comparing all pairs does', () => {
-  const set = fc.uniqueArray(fc.nat(11), { minLength: 1 }).map((items) => items.sort((a, b) => a - b));
+test.each([11, 90])('the index finds what comparing all pairs does (elements up to %d)', (range) => {
+  const set = fc
+    .uniqueArray(fc.nat(range), { minLength: 1, maxLength: 12, size: 'max' })
+    .map((items) => items.sort((a, b) => a - b));
   const property = fc.property(
     fc.uniqueArray(set, { selector: String, maxLength: 30, size: 'max' }),
     fc.integer({ min: 1, max: 20 }),
@@ -112,6 +115,10 @@ test('the index finds what comparing all pairs does', () => {
         for (const a of reached) for (const b of sets) if (isSimilar(a, b)) reached.add(b);
         expect(sets.map((b) => reached.has(b))).toEqual(components.map((component) => component === components[at]));
       }
+      const links = runToEnd(index.spanningSimilarities());
+      expect(links.filter((link) => link < twentieths / 20 - 1e-9).length).toBe(
+        Math.max(0, new Set(components).size - 1),
+      );
       const within = sets.flatMap((a, at) => (sets.some((b) => a !== b && shared(a, b) === a.length) ? at : []));
       expect([...runToEnd(index.subsets())].sort((a, b) => a - b)).toEqual(within);
     },

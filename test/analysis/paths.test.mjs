@@ -6,7 +6,7 @@ import { PATHS } from '#controller/analysis/paths/paths';
 import { parseFlow, quotedName } from '#controller/analysis/selection/flow';
 import { tokenOf } from '#controller/trace/call-order';
 import { analyse, secondsIn, times, tracesOf } from '../support/analyses.mjs';
-import { SERVER } from '../support/recordings.mjs';
+import { SERVER, span } from '../support/recordings.mjs';
 
 const failed = { failed: true };
 const chainsOf = ({ chains }) =>
@@ -151,4 +151,26 @@ test('dependents are those above an operation in the same trace, within n hops b
   expect(all.dependents.map(({ operation, hops }) => operation + hops)).toEqual(['admin1', 'cart1', 'lookup1', 'web2']);
   expect(all).toMatchObject({ traces: 2, dependencies: [{ operation: 'disk', hops: 1, traces: 1 }] });
   expect((await analyse(DEPENDENTS, traces, { operation: 'db *', within: '1' })).services).toEqual(['admin', 'cart']);
+});
+
+test('an old error is not new on a path that a release has changed, nor against no traffic', async () => {
+  const period = (...more) => times(20, (at) => ['r', ['db', { failed: at < 4 }], ...more]);
+  const traces = tracesOf([...period(), ...period(['render'])]);
+  expect((await analyse(ERRORS, traces, { baselineTo: secondsIn(20) })).chains).toMatchObject([
+    { change: 'same', highlighted: false },
+  ]);
+  expect(
+    (await analyse(ERRORS, traces, { baselineTo: secondsIn(-5) })).chains.map(
+      ({ change, highlighted }) => change ?? highlighted,
+    ),
+  ).toEqual([false, false]);
+  await expect(analyse(ERRORS, traces, { baselineFrom: secondsIn(0) })).rejects.toThrow(
+    'must keep the two periods apart',
+  );
+});
+
+test.each(['job', 'other', 'third'])('a span that stands apart (%s) is not taken for the root', async (name) => {
+  const traces = [[span('a', '', 0, 9, { name: 'root' }), span('b', 'dead', 20, 21, { name, failed: true })]];
+  expect((await analyse(PATHS, traces)).paths).toMatchObject([{ operation: 'root', errors: 0 }]);
+  expect((await analyse(ERRORS, traces)).chains).toMatchObject([{ endpoint: { operation: 'root' }, soft: true }]);
 });

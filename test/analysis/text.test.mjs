@@ -135,3 +135,14 @@ describe('diffs', () => {
     ]);
   });
 });
+
+test('a loop that runs far more often than usual is not normal, and an empty side is not alike', async () => {
+  const traces = tracesOf([
+    ...times(30, ['web', { ms: 900 }, ['q'], ['q']]),
+    ['web', { ms: 900 }, ...times(60, ['q'])],
+  ]);
+  expect((await analyse(EXPLAIN, traces, { trace: idOf(30) })).findings).toMatchObject([
+    { text: 'q q ran 60 times, where 2 is usual.' },
+  ]);
+  await expect(analyse(DIFF, traces, { trace: idOf(30), service: 'none' })).rejects.toThrow('nothing to compare with');
+});

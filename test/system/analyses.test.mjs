@@ -177,3 +177,29 @@ test.skipIf(!PUBLIC_DATA)('the order of table 4 holds on DeathStarBench traces',
     true,
   ]);
 });
+
+test('a trace that is imported in two parts, one of them with no name, is one whole trace', async () => {
+  const [root, ...rest] = traceOf(0, ['web', ['', { service: 'db', failed: true }]]);
+  const args = ['--data-dir', scratchFolder()];
+  for (const part of [rest, [root]])
+    await jsonOf(runCli(['import', writeFile('part.json', toJsonLines([part])), ...args, '--json']));
+  const { get } = await startController(args);
+  expect(await get('/api/v1/errors?flow=calls+""')).toMatchObject({
+    traces: 1,
+    leftOut: {},
+    chains: [{ endpoint: { operation: 'web' }, soft: true }],
+  });
+  expect(await get(`/api/v1/traces/${idOf(0)}`)).toMatchObject({ whole: true });
+});
+
+test.skipIf(!PUBLIC_DATA)(
+  'all the public recordings can be stored, and give the paths that their files give',
+  async () => {
+    const files = ['zipkin', 'hotrod', 'otel-demo', 'otlp'].map((name) => join(PUBLIC_DATA, name));
+    const args = ['--data-dir', scratchFolder()];
+    await jsonOf(runCli(['import', ...files, ...args, '--json']));
+    const idsOf = ({ paths }) => paths.map(({ pathId, count, errors }) => [pathId, count, errors]);
+    const { get } = await startController(args);
+    expect(idsOf(await get('/api/v1/paths'))).toEqual(idsOf(await jsonOf(runCli(['paths', ...files, '--json']))));
+  },
+);

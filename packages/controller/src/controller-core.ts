@@ -44,6 +44,9 @@ export interface Overview extends SpanCount {
 
 /** What a server needs to hear of, to store it or to count it. */
 export interface CoreListener {
+  reportAccepted?(report: Report): void;
+  /** After an epoch that had spans, with the counts of that epoch alone. */
+  learned?(counts: SpanCount, nowMs: number): void;
   traceClosed?(closed: ClosedTrace): void;
   /** Of spans that came with no agent's summary. */
   spansSummarised?(summary: TimedSummary): void;
@@ -62,6 +65,8 @@ export class ControllerCore {
   readonly listeners: CoreListener[] = [];
   /** Counts every epoch, where the learner counts only those with spans. */
   tick = 0;
+  /** When the latest epoch with any spans closed. */
+  learnedMs: number | undefined;
   /** Spans of operations that found the learner full. */
   unlearnedSpans = 0;
   private readonly joiner = new CallJoiner();
@@ -84,6 +89,7 @@ export class ControllerCore {
     const { tick, total } = this;
     if (!this.ledger.isNew(report, tick)) return;
     this.lastReportOf.set(report.service, tick);
+    for (const listener of this.listeners) listener.reportAccepted?.(report);
     for (const summary of report.operations) {
       total.spans += summary.count - summary.untraced;
       total.kept += summary.kept;
@@ -117,13 +123,16 @@ export class ControllerCore {
     for (const [service, last] of this.lastReportOf)
       if (tick - last > AGENT_SILENCE_EPOCHS) this.lastReportOf.delete(service);
 
-    const spans = total.spans - before.spans;
-    const sawSpans = spans > 0 || total.untraced > before.untraced || total.withoutAgent > before.withoutAgent;
-    if (spans > 0) this.saved = 1 - (total.kept - before.kept) / spans;
+    const counts = { ...total };
+    for (const field of Object.keys(counts) as (keyof SpanCount)[]) counts[field] -= before[field];
+    const sawSpans = counts.spans + counts.untraced + counts.withoutAgent > 0;
+    if (counts.spans > 0) this.saved = 1 - counts.kept / counts.spans;
     this.totalAtLastEpoch = { ...total };
     if (!sawSpans) return;
     yield* this.learner.closeEpoch();
     yield* this.renewPolicies();
+    this.learnedMs = nowMs;
+    for (const listener of this.listeners) listener.learned?.(counts, nowMs);
   }
 
   *renewPolicies(): Generator<number> {
@@ -138,7 +147,7 @@ export class ControllerCore {
     }
   }
 
-  overview(limit: number = Number.POSITIVE_INFINITY): Overview {
+  overview(limit: number = Number.POSITIVE_INFINITY, service?: string): Overview {
     const { epoch, ranked } = this.learner;
     return {
       epoch,
@@ -147,7 +156,9 @@ export class ControllerCore {
       saved: this.saved,
       wholeTraces: this.wholeTraces,
       operations: ranked.length,
-      ranking: ranked.slice(0, limit).map(toRankingRow),
+      ranking: (service === undefined ? ranked : ranked.filter((each) => each.service === service))
+        .slice(0, limit)
+        .map(toRankingRow),
     };
   }
 

@@ -83,7 +83,8 @@ export function timeIn(value: string, nowMs: number): number {
   const zoned = /[T ]\d\d:\d\d(?::[\d.]+)?$/.test(value) ? `${value}Z` : value;
   const absolute = /^\d{4}-\d\d-\d\d/.test(value) ? Date.parse(zoned) : Math.max(0, nowMs - parseDuration(value));
   const ms = /^\d+$/.test(value) ? Number(value) : absolute;
-  if (ms >= 0 && ms < 9e12) return Math.round(ms);
+  // As milliseconds, a year, a bare date or Unix seconds would all lie in January 1970.
+  if (ms >= 0 && ms < 9e12 && !/^(?:20\d\d(?:[01]\d[0-3]\d)?|\d{10})$/.test(value)) return Math.round(ms);
   throw new Error('must be an ISO 8601 time, Unix milliseconds, or a time ago such as 15m');
 }
 

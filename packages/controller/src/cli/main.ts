@@ -17,6 +17,7 @@ const COMMANDS: Record<string, () => Promise<{ command(): Command }>> = {
   groups: () => import('./analyses/groups.ts'),
   explain: () => import('./analyses/explain.ts'),
   diff: () => import('./analyses/diff.ts'),
+  report: () => import('./report.ts'),
   inspect: () => import('./inspect.ts'),
   import: () => import('./import.ts'),
 };

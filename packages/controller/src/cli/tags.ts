@@ -6,14 +6,14 @@ import {
   type RankedTags,
   tagsOf,
 } from '../analysis/tags/ranked-tags.ts';
-import { type Effect, MIN_SAMPLES, type TagFinding } from '../analysis/tags/tags.ts';
+import { describeEffect, MIN_SAMPLES, type TagFinding } from '../analysis/tags/tags.ts';
 import { learnerSettingsOf } from '../config/learner-settings.ts';
 import { loadConfig } from '../config/load-config.ts';
 import { replay } from '../replay/replay.ts';
 import { assembleTrace } from '../trace/assemble.ts';
 import { isUnbroken, type Trace } from '../trace/trace.ts';
 import { UserError } from '../user-error.ts';
-import { counted, milliseconds, printable } from '../wording.ts';
+import { counted, printable } from '../wording.ts';
 import { addClientFlags, askController, type ClientFlags } from './controller-client.ts';
 import { inputArgument } from './input.ts';
 import { addSettingFlags } from './setting-flags.ts';
@@ -23,18 +23,12 @@ import { readInTimeOrder } from './timed-input.ts';
 
 type TagsFlags = ClientFlags & OperationChoice & { json?: boolean; config?: string };
 
-function inWords({ operation, request }: TagFinding): string {
-  const { slowest, trend } = (operation ?? request) as Effect;
-  if (slowest === undefined) return `time ${trend} with it`;
-  return `${slowest.value}: ${milliseconds(slowest.medianMs)}, others ${milliseconds(slowest.othersMedianMs)}`;
-}
-
 const COLUMNS: Column<TagFinding>[] = [
   { title: 'ATTRIBUTE', cell: (row) => row.attribute },
   { title: 'OWN TIME', cell: (row) => row.operation?.strength.toFixed(2) ?? '-', isNumber: true },
   { title: 'REQUEST', cell: (row) => row.request?.strength.toFixed(2) ?? '-', isNumber: true },
   { title: 'SAMPLES', cell: (row) => String(row.samples), isNumber: true },
-  { title: 'EFFECT', cell: inWords },
+  { title: 'EFFECT', cell: describeEffect },
 ];
 
 function reportLines({ service, operation, peer, samples, attributesTested, tags }: RankedTags): string[] {

@@ -1,7 +1,7 @@
 import { MAX_EPOCH_MS, MIN_EPOCH_MS } from '@spanwise/agent/internal';
 import { z } from 'zod';
 import { DETECTOR_NAMES, type DetectorName } from '../analysis/anomalies/endpoint-model.ts';
-import { flowNameProblem, parseFlow } from '../analysis/selection/flow.ts';
+import { flowNameProblem, flowProblem } from '../analysis/selection/flow.ts';
 import { DEFAULT_SETTINGS as DEFAULTS, type LearnerSettings } from '../learn/settings.ts';
 import { UTILITY_NAMES } from '../learn/utilities.ts';
 import { formatDuration, parseDuration } from './duration.ts';
@@ -97,12 +97,7 @@ const pin = mapOf({
 
 const flows = z.record(z.string(), text, { error: 'must be a map from names to flows' }).superRefine((all, context) => {
   for (const [name, flow] of Object.entries(all)) {
-    let message = flowNameProblem(name);
-    try {
-      parseFlow(flow);
-    } catch (error) {
-      message ??= (error as Error).message;
-    }
+    const message = flowNameProblem(name) ?? flowProblem(flow);
     if (message) context.addIssue({ code: 'custom', path: [name], message, input: flow });
   }
 });

@@ -24,7 +24,10 @@ const callsService = ({ attributes }: Span): boolean =>
   (attributes['db.system.name'] ?? attributes['db.system']) === undefined;
 
 /** Assembles the input's traces in bounded memory. */
-export async function* tracesIn(input: Input, namer: OperationNamer): AsyncGenerator<ReadTrace> {
+export async function* tracesIn(
+  input: Pick<Input, 'batches' | 'warn'>,
+  namer: OperationNamer,
+): AsyncGenerator<ReadTrace> {
   const open = new OpenTraces();
   const counts = { read: 0, late: 0, repeated: 0 };
   let nextSweep = WINDOW_SPANS.complete;

@@ -4,11 +4,9 @@ import { join } from 'node:path';
 import type { Span } from '../trace/span.ts';
 import { reasonOf, UserError } from '../user-error.ts';
 import { NotTraces } from './files/byte-stream.ts';
-import { batchesIn, soundBatchIn } from './files/read-spans.ts';
+import { ACCEPTED, batchesIn, soundBatchIn } from './files/read-spans.ts';
 import { isJaegerUrl, JaegerSource } from './jaeger-api/jaeger-source.ts';
 
-const ACCEPTED =
-  'Spanwise reads Jaeger JSON, Zipkin v2 JSON, Tempo exports, and OTLP as JSON, JSON Lines or protobuf, gzipped or not.';
 /** A smaller file is read in one call, which matters for folders of thousands. */
 const CHUNK_BYTES = 2 ** 20;
 

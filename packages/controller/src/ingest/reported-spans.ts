@@ -1,8 +1,10 @@
 import type { OperationSummary, Report } from '@spanwise/agent/internal';
+import { RESCUED_ATTRIBUTE } from '@spanwise/sampler/internal';
 import { displayName, type Span } from '../trace/span.ts';
 
 export function spansInReport({ spans, operations, service, resource }: Report): Span[] {
-  return spans.map(({ traceId, spanId, parentId, operation, startMs, durationUs, failed, attributes, events }) => {
+  return spans.map((span) => {
+    const { traceId, spanId, parentId, operation, startMs, durationUs, failed, rescued, attributes, events } = span;
     const { scope, kind, name, target } = operations[operation] as OperationSummary;
     const key = { scope, kind, name, target };
     const startUs = Math.min(Math.round(startMs * 1000), Number.MAX_SAFE_INTEGER);
@@ -20,7 +22,7 @@ export function spansInReport({ spans, operations, service, resource }: Report):
       startExtraNs: 0,
       durationUs,
       failed,
-      attributes,
+      attributes: rescued ? { [RESCUED_ATTRIBUTE]: failed ? 'error' : 'slow', ...attributes } : attributes,
       resource,
       events,
     };

@@ -1,9 +1,13 @@
+import { keyOfName } from './operation-name.ts';
 import { type OperationState, TRAFFIC_DECAY } from './operation-state.ts';
 import { fitsPattern } from './pattern.ts';
 import type { LearnerSettings, Pin } from './settings.ts';
 
 /** Above this, the few spans saved are not worth the gaps they leave in an operation that matters. */
 const AS_GOOD_AS_CERTAIN = 0.9;
+
+/** Pins that name one operation exactly, by `keyOfName`. They come before those of the settings. */
+export type SavedPins = ReadonlyMap<string, Pin['keep']>;
 
 function pinFor(operation: OperationState, pins: readonly Pin[]): Pin | undefined {
   return pins.find(
@@ -14,10 +18,15 @@ function pinFor(operation: OperationState, pins: readonly Pin[]): Pin | undefine
   );
 }
 
-function decide(operation: OperationState, { pins, epsilon, knownAfterSpans }: LearnerSettings): void {
-  const pin = pins.length > 0 ? pinFor(operation, pins) : undefined;
+function decide(
+  operation: OperationState,
+  { pins, epsilon, knownAfterSpans }: LearnerSettings,
+  saved: SavedPins,
+): void {
+  const keep =
+    (saved.size > 0 && saved.get(keyOfName(operation.fullName))) || (pins.length > 0 && pinFor(operation, pins)?.keep);
   const chance = operation.confidence >= AS_GOOD_AS_CERTAIN ? 1 : Math.round(operation.confidence * 100) / 100;
-  if (pin) [operation.probability, operation.reason] = [pin.keep === 'always' ? 1 : 0, 'pinned'];
+  if (keep) [operation.probability, operation.reason] = [keep === 'always' ? 1 : 0, 'pinned'];
   else if (chance < 1 && operation.spansEver < knownAfterSpans) [operation.probability, operation.reason] = [1, 'new'];
   else if (chance > epsilon) [operation.probability, operation.reason] = [chance, 'vital'];
   else [operation.probability, operation.reason] = [epsilon, 'floor'];
@@ -49,8 +58,13 @@ function applyBudget(ranked: readonly OperationState[], settings: LearnerSetting
 }
 
 /** The one place where confidence becomes probability. `ranked` is best first. */
-export function allocate(ranked: readonly OperationState[], settings: LearnerSettings, epochsLearned: number): void {
-  for (const operation of ranked) decide(operation, settings);
+export function allocate(
+  ranked: readonly OperationState[],
+  settings: LearnerSettings,
+  epochsLearned: number,
+  saved: SavedPins,
+): void {
+  for (const operation of ranked) decide(operation, settings, saved);
   const { share, spansPerSecond } = settings.budget;
   if (share !== undefined || spansPerSecond !== undefined) applyBudget(ranked, settings, epochsLearned);
 }

@@ -6,7 +6,7 @@ import { criticalPath } from '../trace/critical-path.ts';
 import { selfTime, timeOutside } from '../trace/self-time.ts';
 import type { Span } from '../trace/span.ts';
 import { isAwaited, isRemote, type SpanNode, type TraceTree } from '../trace/tree.ts';
-import { allocate } from './allocation.ts';
+import { allocate, type SavedPins } from './allocation.ts';
 import { Endpoint } from './endpoint.ts';
 import { OperationState } from './operation-state.ts';
 import { Scoring } from './scoring.ts';
@@ -21,6 +21,7 @@ export class Learner {
   epoch = 0;
   /** The operations as of the latest epoch, best first. */
   ranked: readonly OperationState[] = [];
+  savedPins: SavedPins = new Map();
   /** By root operation. */
   readonly endpoints: Map<OperationState, Endpoint> = new Map();
   /** By service, then by target or else name, so that a look-up builds no string. */
@@ -90,12 +91,17 @@ export class Learner {
     }
     if (operations.length > 0) yield* this.scoring.score(operations, this.endpoints);
     operations.sort((a, b) => b.utility - a.utility);
-    allocate(operations, this.settings, this.epoch);
     this.ranked = operations;
+    this.allocate();
     yield operations.length;
     for (const operation of operations) operation.ageTraffic();
     yield operations.length;
     for (const endpoint of this.endpoints.values()) endpoint.age();
+  }
+
+  /** Turns the latest verdicts and the pins into probabilities. */
+  allocate(): void {
+    allocate(this.ranked, this.settings, this.epoch, this.savedPins);
   }
 
   private enter(operation: OperationState): void {

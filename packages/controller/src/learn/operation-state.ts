@@ -2,6 +2,7 @@ import { SpanKind } from '@opentelemetry/api';
 import type { OperationSummary } from '@spanwise/agent/internal';
 import type { OperationKey } from '@spanwise/sampler/internal';
 import { displayName } from '../trace/span.ts';
+import type { OperationName } from './operation-name.ts';
 import { OwnTime } from './own-time.ts';
 
 /** What remains of recent traffic after an epoch. It gives rates a memory of about twelve epochs. */
@@ -58,6 +59,10 @@ export class OperationState {
 
   get name(): string {
     return displayName(this.key);
+  }
+
+  get fullName(): OperationName {
+    return { service: this.service, operation: this.name, target: this.key.target, scope: this.key.scope };
   }
 
   get peer(): string | undefined {

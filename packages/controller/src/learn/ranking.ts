@@ -13,6 +13,8 @@ export interface RankingRow {
   readonly probability: number;
   readonly reason: Reason;
   readonly scope: string;
+  /** A server's route, a client's host and port, or a message's destination. Otherwise empty. */
+  readonly target: string;
   readonly kind: string;
   /** The endpoint to which it matters most, once a whole trace has placed it. */
   readonly endpoint?: string;
@@ -37,6 +39,7 @@ export function toRankingRow(operation: OperationState): RankingRow {
     probability: rounded(probability),
     reason,
     scope: key.scope,
+    target: key.target,
     kind: SpanKind[key.kind].toLowerCase(),
     ...(endpoint && { endpoint: `${endpoint.service} ${endpoint.name}` }),
     meanMs: rounded(series?.recent.mean ?? 0),

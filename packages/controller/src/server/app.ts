@@ -13,9 +13,12 @@ import type { Parts } from './route.ts';
 import { AGENT_ROUTES } from './routes/agent.ts';
 import { ANALYSIS_ROUTES } from './routes/analyses.ts';
 import { HEALTH_ROUTES } from './routes/health.ts';
+import { IMPORT_ROUTE } from './routes/import.ts';
 import { withOpenApi } from './routes/openapi.ts';
 import { OPERATOR_ROUTES } from './routes/operator.ts';
 import { OTLP_ROUTE } from './routes/otlp.ts';
+import { STEERING_ROUTES } from './routes/steering.ts';
+import { UI_ROUTES } from './routes/ui.ts';
 
 const REQUEST_TIMEOUT_MS = 60_000;
 const RETRY_AFTER_SECONDS = 2;
@@ -72,7 +75,10 @@ export function createApp(parts: Parts, tls: Tls | undefined, log: FastifyBaseLo
     OTLP_ROUTE,
     ...AGENT_ROUTES,
     ...OPERATOR_ROUTES,
+    ...STEERING_ROUTES,
     ...ANALYSIS_ROUTES,
+    IMPORT_ROUTE,
+    ...UI_ROUTES,
     ...HEALTH_ROUTES,
   ])) {
     app.route({

@@ -3,8 +3,9 @@ import type { ControllerCore } from '../controller-core.ts';
 import { ReportLedger } from '../ingest/report-ledger.ts';
 import { spansInReport } from '../ingest/reported-spans.ts';
 import { restoreLearner, saveLearner } from '../learn/snapshot.ts';
+import { beliefReadings, savingsReading } from '../store/readings.ts';
 import { toHistogramRecord, toTraceRecord } from '../store/records.ts';
-import type { HistogramRecord, PolicyRecord, ProfiledTrace, Store, Write } from '../store/store.ts';
+import type { HistogramRecord, PolicyRecord, ProfiledTrace, Reading, Store, Write } from '../store/store.ts';
 import { groupByTrace, type Span } from '../trace/span.ts';
 import { runInSlices } from './epoch-loop.ts';
 
@@ -28,6 +29,7 @@ export class Journal {
     traces: [] as ProfiledTrace[],
     histograms: [] as HistogramRecord[],
     policies: [] as PolicyRecord[],
+    readings: [] as Reading[],
   };
   /** When each epoch that still has an open trace took its first span. */
   private readonly tickStarts = new Map<number, number>();
@@ -48,6 +50,8 @@ export class Journal {
     const { core, store, unsaved } = this;
     restoreLearner(core.learner, await store.state('learner'));
     this.saved.epoch = core.learner.epoch;
+    // A pin may have changed since the beliefs were saved.
+    core.learner.allocate();
     await runInSlices(core.renewPolicies());
     for (const receipt of await store.receipts())
       for (const ledger of [this.stored, core.ledger]) ledger.isNew(receipt, -Infinity);
@@ -62,6 +66,12 @@ export class Journal {
       traceClosed: (closed) => unsaved.traces.push(toTraceRecord(closed.trace, closed)),
       spansSummarised: ({ service, timeMs, summary }) =>
         unsaved.histograms.push(toHistogramRecord(service, timeMs, summary)),
+      learned: (counts, nowMs) => {
+        unsaved.readings.push(
+          savingsReading(counts, nowMs, core.settings.epochMs),
+          ...beliefReadings(core.learner, nowMs),
+        );
+      },
       policyChanged: (service, policy) => {
         const entries = policy.entries.filter((entry) => entry.reason !== 'floor');
         unsaved.policies.push({ service, timeMs: this.now(), policy: { ...policy, entries } });
@@ -124,6 +134,7 @@ export class Journal {
       ticksHeld === this.tickStarts.size &&
       this.failure === undefined;
     if (isIdle) return;
+    const written = lists.map((list) => list.length);
     try {
       await this.write({
         nowMs,
@@ -134,7 +145,8 @@ export class Journal {
       for (const list of lists) list.splice(0, list.length - MAX_UNSAVED);
       throw error;
     }
-    for (const list of lists) list.length = 0;
+    // A pin can have changed a policy meanwhile.
+    for (const [index, list] of lists.entries()) list.splice(0, written[index]);
     this.saved = isLearnerDue ? { epoch, atMs: nowMs, openSinceMs } : { ...saved, openSinceMs };
   }
 

@@ -5,12 +5,13 @@ import type { TraceSource } from '../analysis/selection/source.ts';
 import type { Config } from '../config/schema.ts';
 import type { ControllerCore } from '../controller-core.ts';
 import type { Store } from '../store/store.ts';
-import type { AnalysisQueue } from './analysis-queue.ts';
+import type { AgentRoster } from './agent-roster.ts';
 import type { EpochLoop } from './epoch-loop.ts';
 import type { Journal } from './journal.ts';
 import type { Metrics } from './metrics.ts';
 import type { PolicyWaiters } from './policy-waiters.ts';
 import type { BodyReader } from './request-body.ts';
+import type { WorkQueue } from './work-queue.ts';
 
 /** The parts of a running controller that routes work with. */
 export interface Parts {
@@ -23,7 +24,10 @@ export interface Parts {
   readonly bodies: BodyReader;
   readonly config: Config;
   readonly source: TraceSource;
-  readonly analyses: AnalysisQueue;
+  /** Each analysis can hold a large sample in memory, and two uploads of one file must not both store it. */
+  readonly analyses: WorkQueue;
+  readonly uploads: WorkQueue;
+  readonly roster: AgentRoster;
   readonly watch: AnomalyWatch | undefined;
 }
 

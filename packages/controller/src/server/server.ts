@@ -7,7 +7,7 @@ import { describeExplosion } from '../ingest/exploding-names.ts';
 import type { Store } from '../store/store.ts';
 import { StoreSource } from '../store/store-source.ts';
 import { reasonOf, UserError } from '../user-error.ts';
-import { AnalysisQueue } from './analysis-queue.ts';
+import { AgentRoster } from './agent-roster.ts';
 import { createApp, type Tls } from './app.ts';
 import { EpochLoop, runInSlices } from './epoch-loop.ts';
 import { jaegerPoll } from './jaeger-poll.ts';
@@ -17,6 +17,8 @@ import { PolicyWaiters } from './policy-waiters.ts';
 import { repeat } from './repeat.ts';
 import { BodyReader } from './request-body.ts';
 import type { Parts } from './route.ts';
+import { loadPins } from './saved-pins.ts';
+import { WorkQueue } from './work-queue.ts';
 
 /** How long a stopping server waits for requests under way. */
 const DRAIN_MS = 2000;
@@ -80,6 +82,9 @@ export async function startServer({ core, store, config, tls, log }: ServerOptio
   core.listeners.push({ traceClosed: ({ trace, partial }) => partial || watch?.add(trace) });
   const journal = new Journal(core, store, Date.now);
   const metrics = new Metrics(core, journal, watch);
+  const roster = new AgentRoster(core.settings.epochMs, Date.now);
+  core.listeners.push(roster);
+  await loadPins(core, store);
   await journal.recover();
   const waiters = new PolicyWaiters(core.policies);
   const source = new StoreSource(store, config.flows, runInSlices);
@@ -93,7 +98,9 @@ export async function startServer({ core, store, config, tls, log }: ServerOptio
     source,
     watch,
     bodies: new BodyReader(),
-    analyses: new AnalysisQueue(),
+    roster,
+    analyses: new WorkQueue(2),
+    uploads: new WorkQueue(1),
   };
   const closeEpoch = epochWork(base, log);
   const parts = { ...base, loop: new EpochLoop(core.settings.epochMs, closeEpoch) };

@@ -1,8 +1,9 @@
 import type { ReadTrace } from '../ingest/input-traces.ts';
 import { SpanSummaries } from '../ingest/span-summaries.ts';
+import { assembleTrace } from '../trace/assemble.ts';
 import { mayBeThinned } from '../trace/gate-marks.ts';
 import { identityOf } from '../trace/identity.ts';
-import type { Span } from '../trace/span.ts';
+import { groupByTrace, type Span } from '../trace/span.ts';
 import { isUnbroken } from '../trace/trace.ts';
 import { toHistogramRecord, toTraceRecord } from './records.ts';
 import type { ProfiledTrace, Store } from './store.ts';
@@ -26,19 +27,22 @@ async function importBatch(
   const stored = await store.spansOf(batch.map(({ trace }) => trace.traceId));
   const identity = (span: Span): string => span.traceId + identityOf(span);
   const known = new Set(stored.map(identity));
-  const knownTraces = new Set(stored.map((span) => span.traceId));
+  const earlierParts = new Map(groupByTrace(stored).map((spans) => [spans[0]?.traceId, spans]));
   const summaries = new SpanSummaries();
-  const write = { nowMs, spans: [] as Span[], traces: [] as ProfiledTrace[] };
-  for (const { trace, spans, isLate } of batch) {
-    const isPart = isLate || knownTraces.has(trace.traceId);
+  const write = { nowMs, spans: [] as Span[], traces: [] as ProfiledTrace[], superseded: [] as string[] };
+  for (const { trace: part, spans } of batch) {
+    const earlier = earlierParts.get(part.traceId) ?? [];
+    const isPart = earlier.length > 0;
     const fresh = isPart ? spans.filter((span) => !known.has(identity(span))) : spans;
+    const trace = isPart && fresh.length > 0 ? assembleTrace([...earlier, ...fresh]) : part;
     const nodes = isPart ? trace.nodes.filter((node) => !known.has(identity(node.span))) : trace.nodes;
-    totals.known += trace.nodes.length - nodes.length;
+    totals.known += part.nodes.length - nodes.length;
     if (nodes.length === 0) continue;
     for (const span of fresh) write.spans.push(span);
     for (const node of nodes) summaries.add(node, nowMs);
-    const partial = isPart || mayBeThinned(spans, epsilon);
+    const partial = mayBeThinned([...earlier, ...fresh], epsilon);
     write.traces.push(toTraceRecord(trace, { whole: !partial && isUnbroken(trace), partial }));
+    if (isPart) write.superseded.push(trace.traceId);
     totals.traces += Number(!isPart);
     totals.spans += nodes.length;
   }

@@ -1,27 +1,20 @@
 import type { OperationSummary } from '@spanwise/agent/internal';
 import { callOrderOf } from '../trace/call-order.ts';
+import { lineOf } from '../trace/line.ts';
 import { profileOf } from '../trace/path-profile.ts';
-import { operationOf } from '../trace/span.ts';
 import { mainTop, type Trace } from '../trace/trace.ts';
 import type { HistogramRecord, ProfiledTrace } from './store.ts';
 
 export function toTraceRecord(trace: Trace, { whole, partial }: { whole: boolean; partial: boolean }): ProfiledTrace {
-  const { traceId, nodes, originUs, warnings } = trace;
-  const { span, start, end } = mainTop(trace);
   const profile = profileOf(trace);
+  const { pathId } = profile;
+  const { failed } = mainTop(trace).span;
   return {
-    traceId,
-    pathId: profile.pathId,
-    service: span.service,
-    operation: operationOf(span),
-    startUs: Math.round(originUs + start),
-    durationUs: end - start,
-    spans: nodes.length,
-    errors: profile.failures.length,
-    whole,
-    warnings,
+    ...lineOf(trace, whole),
+    pathId,
+    warnings: trace.warnings,
     partial,
-    failed: span.failed,
+    failed,
     callOrder: callOrderOf(trace),
     profile,
   };

@@ -2,7 +2,7 @@ import type { Census } from '../analysis/selection/census.ts';
 import { type Coverage, coverageOf, leavingOut } from '../analysis/selection/coverage.ts';
 import type { TraceFilter } from '../analysis/selection/filter.ts';
 import { DEFAULT_SAMPLE } from '../analysis/selection/selection.ts';
-import type { Reader, TraceSource } from '../analysis/selection/source.ts';
+import type { Listing, Reader, TraceSource } from '../analysis/selection/source.ts';
 import { assembleTrace } from '../trace/assemble.ts';
 import { groupByTrace, type Span } from '../trace/span.ts';
 import type { Store, TraceRecord } from './store.ts';
@@ -63,6 +63,14 @@ export class StoreSource implements TraceSource {
     const censuses: Census[] = [];
     for (const filter of filters) censuses.push(await this.store.index.census(filter, withHops));
     return censuses;
+  }
+
+  async list(filter: TraceFilter, order: 'newest' | 'slowest', limit: number): Promise<Listing> {
+    const records = await this.store.index.find(filter, order, limit);
+    return {
+      ...(await this.store.index.count(filter)),
+      found: records.map(({ pathId: _, warnings: __, ...line }) => line),
+    };
   }
 
   private async serve(reader: Reader, sample: number): Promise<Coverage> {

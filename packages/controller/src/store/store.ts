@@ -3,6 +3,7 @@ import type { OperationKey } from '@spanwise/sampler/internal';
 import type { Census } from '../analysis/selection/census.ts';
 import type { Coverage } from '../analysis/selection/coverage.ts';
 import type { TraceFilter } from '../analysis/selection/filter.ts';
+import type { TraceLine } from '../trace/line.ts';
 import type { PathProfile } from '../trace/path-profile.ts';
 import type { Span } from '../trace/span.ts';
 import type { Warning } from '../trace/trace.ts';
@@ -11,17 +12,8 @@ import type { Warning } from '../trace/trace.ts';
 export const RESOLUTIONS: readonly number[] = [60_000, 300_000, 3_600_000, 43_200_000];
 
 /** What assembly found out about a trace. Its spans are stored as they came, and are repaired when read. */
-export interface TraceRecord {
-  readonly traceId: string;
+export interface TraceRecord extends TraceLine {
   readonly pathId: string;
-  /** Of its root. */
-  readonly service: string;
-  readonly operation: string;
-  readonly startUs: number;
-  readonly durationUs: number;
-  readonly spans: number;
-  readonly errors: number;
-  readonly whole: boolean;
   readonly warnings: readonly Warning[];
 }
 
@@ -43,6 +35,8 @@ export interface TraceIndex {
   /** The traces that `find` chooses from, and those that it passes over. */
   count(filter: TraceFilter): Promise<Coverage>;
   census(filter: TraceFilter, withHops: boolean): Promise<Census>;
+  /** From the start of the first trace to just after that of the last. */
+  extent(): Promise<{ fromMs: number; toMs: number } | undefined>;
 }
 
 /** The durations of one operation's spans, in microseconds, around one time. */
@@ -61,6 +55,22 @@ export interface PolicyRecord {
   readonly policy: Policy;
 }
 
+export const READING_VALUES = 6;
+
+/** Up to `READING_VALUES` numbers at one time. */
+export interface Reading {
+  readonly series: string;
+  readonly timeMs: number;
+  readonly values: readonly number[];
+}
+
+/** Whole milliseconds. Steps count from `fromMs`. */
+export interface Period {
+  readonly fromMs: number;
+  readonly toMs: number;
+  readonly stepMs: number;
+}
+
 export interface Receipt {
   readonly agentId: string;
   readonly sequence: number;
@@ -72,8 +82,11 @@ export interface Write {
   readonly nowMs: number;
   readonly spans?: readonly Span[];
   readonly traces?: readonly ProfiledTrace[];
+  /** The traces whose earlier records give way to the one in this write. */
+  readonly superseded?: readonly string[];
   readonly histograms?: readonly HistogramRecord[];
   readonly policies?: readonly PolicyRecord[];
+  readonly readings?: readonly Reading[];
   readonly receipts?: readonly Receipt[];
   /** Each entry replaces the documents of its name. */
   readonly state?: Readonly<Record<string, readonly string[]>>;
@@ -87,12 +100,9 @@ export interface OperationFilter {
   readonly scope?: string;
 }
 
-export interface HistoryQuery extends OperationFilter {
+export interface HistoryQuery extends OperationFilter, Period {
   /** One of `RESOLUTIONS`, of which `fromMs` and `stepMs` are multiples. */
   readonly resolutionMs: number;
-  readonly fromMs: number;
-  readonly toMs: number;
-  readonly stepMs: number;
 }
 
 export interface HistoryStep {
@@ -129,6 +139,8 @@ export interface Store {
   history(query: HistoryQuery): Promise<HistoryStep[]>;
   /** The newest first. */
   policies(service: string, limit: number): Promise<PolicyRecord[]>;
+  /** The means of the steps that have any, in order. */
+  readings(series: readonly string[], period: Period): Promise<Reading[]>;
   /** The highest sequence of each agent. */
   receipts(): Promise<Receipt[]>;
   state(name: string): Promise<string[]>;

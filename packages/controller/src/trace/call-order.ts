@@ -1,7 +1,8 @@
 import { operationOf } from './span.ts';
 import type { TraceTree } from './tree.ts';
 
-const FNV_BASIS = 0x811c9dc5;
+/** Signed, as every token is. */
+const FNV_BASIS = 0x811c9dc5 | 0;
 
 function hashOn(hash: number, text: string): number {
   let result = hash;

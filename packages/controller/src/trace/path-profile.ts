@@ -2,6 +2,7 @@ import { appendTo } from '../append-to.ts';
 import { errorChainsOf } from './error-chains.ts';
 import { type Named, namedOf } from './names.ts';
 import { shapeOf } from './path-id.ts';
+import { mainTop } from './trace.ts';
 import type { SpanNode, TraceTree } from './tree.ts';
 
 /** A node of a path. Siblings with the same subtree share one. */
@@ -19,12 +20,13 @@ export interface PathProfile {
   /** A hop's number for each of its spans but the first, and for each that failed. */
   readonly repeats: readonly number[];
   readonly failures: readonly number[];
-  /** Each distinct error chain as its hops from the origin up, as in `5<2<0 7`. */
+  /** Each distinct error chain as its hops from the origin up, as in `5<2<0! 7`. A `!` marks one that reached the root. */
   readonly chains: string;
 }
 
 export const chainsIn = (chains: string): string[] => (chains === '' ? [] : chains.split(' '));
-export const hopsInChain = (chain: string): number[] => chain.split('<').map(Number);
+export const hopsInChain = (chain: string): number[] => chain.replace('!', '').split('<').map(Number);
+export const isHard = (chain: string): boolean => chain.endsWith('!');
 
 export function profileOf(tree: TraceTree): PathProfile {
   const { pathId, hashes } = shapeOf(tree);
@@ -53,9 +55,11 @@ export function profileOf(tree: TraceTree): PathProfile {
       failures.push(hop);
       failedHops.set(node, hop);
     }
-    hopUs.push(Math.round(micros));
+    hopUs.push(Math.min(Math.round(micros), Number.MAX_SAFE_INTEGER));
     addHops(nodes.length === 1 ? (nodes[0] as SpanNode).children : nodes.flatMap((node) => node.children), hop);
   }
-  const chains = errorChainsOf(tree).map((chain) => chain.map((node) => failedHops.get(node)).join('<'));
+  const chains = errorChainsOf(tree).map(
+    (chain) => chain.map((node) => failedHops.get(node)).join('<') + (chain.at(-1) === mainTop(tree) ? '!' : ''),
+  );
   return { pathId, hops, hopUs, repeats, failures, chains: [...new Set(chains)].sort().join(' ') };
 }

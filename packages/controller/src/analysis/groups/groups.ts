@@ -5,7 +5,8 @@ import { quantileOf, tidy } from '../distribution.ts';
 import { choice, flag, microsIn, number, optional, ParameterError } from '../parameters.ts';
 import { type Coverage, leavingOut } from '../selection/coverage.ts';
 import { scanSelection } from '../selection/selection.ts';
-import { componentsAt, SetIndex, thresholdFor } from './similarity.ts';
+import { SetIndex } from './set-index.ts';
+import { componentsAt, thresholdFor } from './similarity.ts';
 import { type Member, type TraceGraph, TraceGraphs } from './trace-graphs.ts';
 
 const DEFAULT_THRESHOLD = 0.8;

@@ -19,7 +19,5 @@ export const coverageOfAll = ([own, other]: readonly Census[]): ComparedCoverage
 
 export const shapeIn = ({ shapes }: Census, pathId: string): readonly Hop[] => shapes.get(pathId) ?? [];
 
-export const namedHop = ({ service, operation }: Hop): Named => ({ service, operation });
-
-export const endpointOf = (hops: readonly Hop[]): Named =>
-  hops[0] ? namedHop(hops[0]) : { service: '', operation: '' };
+/** Just the name of a hop or of a tally. */
+export const nameOf = ({ service, operation }: Named): Named => ({ service, operation });

@@ -6,7 +6,7 @@ import { number, ParameterError, text } from '../parameters.ts';
 import type { Census } from '../selection/census.ts';
 import type { Coverage } from '../selection/coverage.ts';
 import { calling } from '../selection/filter.ts';
-import { namedHop, shapeIn } from './censuses.ts';
+import { nameOf, shapeIn } from './censuses.ts';
 
 export interface Relative extends Named {
   /** The fewest calls from one service to another that lie between it and the operation. */
@@ -49,7 +49,7 @@ function relativesOf(census: Census, name: string, within: number): Relative[][]
       for (const [index, hop] of hops.entries()) {
         const distance = distances[index] as number;
         if (isTarget[index] || distance > within) continue;
-        const fresh = (): Relative => ({ ...namedHop(hop), hops: distance, traces: 0 });
+        const fresh = (): Relative => ({ ...nameOf(hop), hops: distance, traces: 0 });
         const relative = entryOf(directions[direction] as Map<string, Relative>, keyOfNamed(hop), fresh);
         relative.hops = Math.min(relative.hops, distance);
         inPath.add(relative);

@@ -1,10 +1,10 @@
 import { entryOf } from '../../entry-of.ts';
 import { isCalled, keyOfNamed, type Named } from '../../trace/names.ts';
-import { chainsIn, type Hop, hopsInChain } from '../../trace/path-profile.ts';
+import { chainsIn, hopsInChain, isHard } from '../../trace/path-profile.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { flag, number, text, withDefault } from '../parameters.ts';
 import type { Census } from '../selection/census.ts';
-import { type ComparedCoverage, censusesOf, coverageOfAll, endpointOf, namedHop, shapeIn } from './censuses.ts';
+import { type ComparedCoverage, censusesOf, coverageOfAll, nameOf, shapeIn } from './censuses.ts';
 
 /** GMTA's two conditions for a chain to be a suspect. */
 const MIN_GROWTH = 0.5;
@@ -19,7 +19,7 @@ interface Options {
 export interface ChainCount {
   /** The traces that have it. */
   readonly count: number;
-  /** Of its path's traces, and of its endpoint's. */
+  /** Of its path's traces. The second is of its endpoint's, and counts the same chain on other paths too. */
   readonly share: number;
   readonly endpointShare: number;
 }
@@ -43,66 +43,69 @@ export interface Errors extends ComparedCoverage {
   readonly chains: ErrorChain[];
 }
 
-interface Found {
-  readonly pathId: string;
-  readonly hops: readonly Hop[];
-  readonly links: Hop[];
-  readonly counts: number[];
-  readonly exampleTraceId: string;
+interface Found extends Pick<ErrorChain, 'pathId' | 'endpoint' | 'chain' | 'soft' | 'exampleTraceId'> {
+  /** The same for this chain on any path of its endpoint. */
+  readonly identity: string;
 }
 
-/** Returns a function that sets a count against the traffic of its path and of its endpoint. */
-function trafficIn(census: Census): (found: Found, count: number) => ChainCount {
-  const traffic = new Map<string, number>();
-  const endpointKey = (hops: readonly Hop[]): string => keyOfNamed(endpointOf(hops));
-  for (const { pathId, traces } of census.tallies) {
-    for (const key of [pathId, endpointKey(shapeIn(census, pathId))])
-      traffic.set(key, (traffic.get(key) ?? 0) + traces);
+/** One side's traces by path, by endpoint, and by chain on a path and on any. */
+type Counts = Map<string, number>;
+
+function gather(census: Census, all: Map<string, Found>): Counts {
+  const counts: Counts = new Map();
+  for (const tally of census.tallies) {
+    const { pathId, traces, slowestId } = tally;
+    const hops = shapeIn(census, pathId);
+    const keys = new Set([pathId, keyOfNamed(tally)]);
+    for (const links of chainsIn(tally.chains)) {
+      const chain = hopsInChain(links)
+        .flatMap((hop) => hops[hop] ?? [])
+        .map(nameOf);
+      const identity = JSON.stringify([nameOf(tally), chain, isHard(links)]);
+      entryOf(all, pathId + identity, () => ({
+        pathId,
+        endpoint: nameOf(tally),
+        chain,
+        soft: !isHard(links),
+        exampleTraceId: slowestId,
+        identity,
+      }));
+      keys.add(identity).add(pathId + identity);
+    }
+    for (const key of keys) counts.set(key, (counts.get(key) ?? 0) + traces);
   }
-  return ({ pathId, hops }, count) => ({
-    count,
-    share: count / (traffic.get(pathId) ?? 1),
-    endpointShare: count / (traffic.get(endpointKey(hops)) ?? 1),
-  });
+  return counts;
+}
+
+function countOf({ pathId, endpoint, identity }: Found, counts: Counts): ChainCount {
+  const count = counts.get(pathId + identity) ?? 0;
+  const endpointShare = (counts.get(identity) ?? 0) / (counts.get(keyOfNamed(endpoint)) ?? 1);
+  return { count, share: count / (counts.get(pathId) ?? 1), endpointShare };
 }
 
 /**
- * Growth is in the share of the endpoint's traffic. A count would grow with the traffic or with a longer period, and
- * the share of the path cannot grow at all where the error itself makes a path by cutting the request short.
+ * Growth is in the share of the endpoint's traffic, over all its paths. A count would grow with the traffic or with a
+ * longer period, and on one path an old error would look new whenever a release adds a span.
  */
-function changeOf(now: ChainCount, before: ChainCount): ErrorChain['change'] {
-  if (before.count === 0 || now.count === 0) return before.count === 0 ? 'new' : 'gone';
-  return now.endpointShare > before.endpointShare * (1 + MIN_GROWTH) + 1e-12 ? 'grown' : 'same';
+function changeOf({ endpointShare: now }: ChainCount, { endpointShare: before }: ChainCount): ErrorChain['change'] {
+  if (before === 0 || now === 0) return before === 0 ? 'new' : 'gone';
+  return now > before * (1 + MIN_GROWTH) + 1e-12 ? 'grown' : 'same';
 }
 
 function errorChains(censuses: readonly Census[]): ErrorChain[] {
   const all = new Map<string, Found>();
-  for (const [side, census] of censuses.entries()) {
-    for (const { pathId, chains, traces, slowestId } of census.tallies) {
-      const hops = shapeIn(census, pathId);
-      for (const chain of chainsIn(chains)) {
-        const { counts } = entryOf(all, `${pathId} ${chain}`, () => {
-          const links = hopsInChain(chain).flatMap((hop) => hops[hop] ?? []);
-          return { pathId, hops, links, counts: [0, 0], exampleTraceId: slowestId };
-        });
-        counts[side] = (counts[side] ?? 0) + traces;
-      }
-    }
-  }
-  const measures = censuses.map(trafficIn);
-  return [...all.values()].map((found) => {
-    const { pathId, hops, links, counts, exampleTraceId } = found;
-    const [now, before] = measures.map((measure, side) => measure(found, counts[side] ?? 0)) as [
-      ChainCount,
-      ChainCount?,
-    ];
-    const change = before && changeOf(now, before);
+  const sides = censuses.map((census) => gather(census, all));
+  return [...all.values()].flatMap((found) => {
+    const { identity: _, ...named } = found;
+    const [now, before] = sides.map((counts) => countOf(found, counts)) as [ChainCount, ChainCount?];
+    // An endpoint with no traffic on one side says nothing of its errors there.
+    const change =
+      before && sides.every((counts) => counts.has(keyOfNamed(found.endpoint))) ? changeOf(now, before) : undefined;
+    if (now.count === 0 && change !== 'gone') return [];
     return {
-      ...{ pathId, endpoint: endpointOf(hops), chain: links.map(namedHop) },
-      services: new Set(links.map((link) => link.service)).size,
-      soft: links.at(-1)?.parent !== -1,
+      ...named,
+      services: new Set(found.chain.map((link) => link.service)).size,
       ...now,
-      exampleTraceId,
       ...(before && { baseline: before, change }),
       highlighted: (change === 'new' || change === 'grown') && now.share > MIN_SHARE,
     };

@@ -2,7 +2,7 @@ import { entryOf } from '../../entry-of.ts';
 import { keyOfNamed, type Named } from '../../trace/names.ts';
 import type { Hop } from '../../trace/path-profile.ts';
 import type { Census } from '../selection/census.ts';
-import { namedHop, shapeIn } from './censuses.ts';
+import { nameOf, shapeIn } from './censuses.ts';
 import { type Compared, Sides } from './change.ts';
 
 /** A hop is followed by those below it. */
@@ -45,7 +45,7 @@ export function hopRows(censuses: readonly Census[]): HopRow[] {
     const hop = hops[index] as Hop;
     const parent = placed[hop.parent];
     const fresh = (): Merged => ({
-      named: namedHop(hop),
+      named: nameOf(hop),
       depth: (parent?.depth ?? -1) + 1,
       sides: new Sides(),
       children: new Map(),

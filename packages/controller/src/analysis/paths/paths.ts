@@ -3,7 +3,7 @@ import type { Named } from '../../trace/names.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { flag, number, withDefault } from '../parameters.ts';
 import type { Census, PathTally } from '../selection/census.ts';
-import { type ComparedCoverage, censusesOf, coverageOfAll, endpointOf, shapeIn } from './censuses.ts';
+import { type ComparedCoverage, censusesOf, coverageOfAll, nameOf, shapeIn } from './censuses.ts';
 import { type Compared, Sides } from './change.ts';
 import { type HopRow, hopRows, type ServiceGraph, serviceGraph } from './hops.ts';
 
@@ -39,7 +39,7 @@ function pathRows(censuses: readonly Census[]): PathRow[] {
       const hops = shapeIn(census, pathId);
       return {
         pathId,
-        ...endpointOf(hops),
+        ...nameOf(slowest),
         hops: hops.length,
         services: new Set(hops.map((hop) => hop.service)).size,
         ...sides.compared(censuses.length > 1),

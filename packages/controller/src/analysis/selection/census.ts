@@ -1,10 +1,11 @@
 import { entryOf } from '../../entry-of.ts';
+import { keyOfNamed, type Named, namedOf } from '../../trace/names.ts';
 import { type Hop, profileOf } from '../../trace/path-profile.ts';
 import { mainTop, type Trace } from '../../trace/trace.ts';
 import type { Coverage } from './coverage.ts';
 
-/** The traces of one path that have the same error chains and the same outcome. */
-export interface PathTally {
+/** The traces of one path that have the same root, the same error chains and the same outcome. */
+export interface PathTally extends Named {
   readonly pathId: string;
   readonly chains: string;
   /** Whether their root failed. */
@@ -44,9 +45,18 @@ export class CensusTaker {
   add(trace: Trace): void {
     const { pathId, hops, hopUs, repeats, failures, chains } = profileOf(trace);
     const { span, start, end } = mainTop(trace);
-    const { failed } = span;
-    const empty = (): PathTally => ({ pathId, chains, failed, traces: 0, sumUs: 0, slowestUs: -1, slowestId: '' });
-    const tally = entryOf(this.tallies, `${pathId} ${failed} ${chains}`, empty);
+    const [{ failed }, named] = [span, namedOf(span)];
+    const empty = (): PathTally => ({
+      pathId,
+      ...named,
+      chains,
+      failed,
+      traces: 0,
+      sumUs: 0,
+      slowestUs: -1,
+      slowestId: '',
+    });
+    const tally = entryOf(this.tallies, `${pathId} ${failed} ${chains} ${keyOfNamed(named)}`, empty);
     tally.traces++;
     tally.sumUs += end - start;
     if (end - start > tally.slowestUs) [tally.slowestUs, tally.slowestId] = [end - start, trace.traceId];

@@ -77,3 +77,12 @@ export function flowNameProblem(name: string): string | undefined {
     ? undefined
     : 'must be 1 to 80 printable characters, with no space at an end';
 }
+
+export function flowProblem(text: string): string | undefined {
+  try {
+    parseFlow(text);
+    return undefined;
+  } catch (error) {
+    return (error as Error).message;
+  }
+}

@@ -2,7 +2,7 @@ import type { Trace } from '../../trace/trace.ts';
 import { flag, number, optional, ParameterError, type Parameters, text, timeIn } from '../parameters.ts';
 import type { Coverage } from './coverage.ts';
 import { calling, type TraceFilter } from './filter.ts';
-import { type Flow, looksLikeFlow, parseFlow } from './flow.ts';
+import { type Flow, flowProblem, looksLikeFlow, parseFlow } from './flow.ts';
 import type { Reader, TraceSource } from './source.ts';
 
 export interface FilterOptions {
@@ -66,16 +66,16 @@ export interface Selection {
   /** Present when they are to be compared with others. */
   readonly baseline: TraceFilter | undefined;
   readonly sample: number | undefined;
+  /** As it was given. It is part of the filter too. */
+  readonly service: string | undefined;
 }
 
 async function flowIn(given: string, source: TraceSource): Promise<Flow> {
   const saved = looksLikeFlow(given) ? given : (await source.flows()).get(given);
   if (saved === undefined) throw new ParameterError('flow', 'is no saved flow, and does not begin with "calls"');
-  try {
-    return parseFlow(saved);
-  } catch (error) {
-    throw new ParameterError('flow', (error as Error).message);
-  }
+  const problem = flowProblem(saved);
+  if (problem) throw new ParameterError('flow', problem);
+  return parseFlow(saved);
 }
 
 export async function selectionOf(
@@ -94,11 +94,15 @@ export async function selectionOf(
   if ((fromMs ?? -1) >= (to ?? Infinity)) throw new ParameterError('from', 'must be before the end of its period');
   if (isCompared && (baselineFrom ?? -1) >= (baseline.toMs ?? Infinity))
     throw new ParameterError('baselineFrom', 'must be before the end of its period');
+  const overlaps = Math.max(fromMs ?? 0, baselineFrom ?? 0) < Math.min(to ?? Infinity, baseline.toMs ?? Infinity);
+  if (isCompared && !source.hasBaseline && overlaps)
+    throw new ParameterError('baselineTo', 'must keep the two periods apart. Say where one ends and the other begins');
   return {
     source,
     filter: { ...untimed, fromMs, toMs: to },
     baseline: isCompared ? { ...untimed, ...baseline } : undefined,
     sample,
+    service,
   };
 }
 

@@ -1,11 +1,17 @@
-import type { Trace } from '../../trace/trace.ts';
+import { lineOf, type TraceLine } from '../../trace/line.ts';
+import { isUnbroken, type Trace } from '../../trace/trace.ts';
 import { type Census, CensusTaker } from './census.ts';
 import { type Coverage, coverageOf } from './coverage.ts';
 import { fitsFilter, type TraceFilter } from './filter.ts';
 
 export interface Reader {
   readonly filter: TraceFilter;
-  take(trace: Trace): void;
+  take(trace: Trace, isPartial?: boolean): void;
+}
+
+export interface Listing extends Coverage {
+  /** The first of them. */
+  readonly found: TraceLine[];
 }
 
 /** Where an analysis gets its traces: files, the store, or those inside a report. */
@@ -17,6 +23,7 @@ export interface TraceSource {
   /** Serves all readers in one pass. A store hands each a random sample of at most `sample` traces. */
   scan(readers: readonly Reader[], sample?: number): Promise<Coverage[]>;
   census(filters: readonly TraceFilter[], withHops: boolean): Promise<Census[]>;
+  list(filter: TraceFilter, order: 'newest' | 'slowest', limit: number): Promise<Listing>;
   /** Runs long work, which yields how much it has done, without starving whatever else the process does. */
   pace<Result>(work: Generator<number, Result>): Promise<Result>;
 }
@@ -50,7 +57,7 @@ export abstract class ScanningSource implements TraceSource {
           else if (isPartial && !reader.filter.partial) counts.partial++;
           else {
             counts.used++;
-            reader.take(trace);
+            reader.take(trace, isPartial);
           }
         }
       });
@@ -64,6 +71,15 @@ export abstract class ScanningSource implements TraceSource {
       takers.map(({ filter, taker }) => ({ filter, take: (trace) => taker.add(trace) })),
     );
     return takers.map(({ taker }, index) => taker.finish(coverages[index] as Coverage));
+  }
+
+  async list(filter: TraceFilter, order: 'newest' | 'slowest', limit: number): Promise<Listing> {
+    const lines: TraceLine[] = [];
+    const [coverage] = await this.scan([
+      { filter, take: (trace, isPartial) => lines.push(lineOf(trace, !isPartial && isUnbroken(trace))) },
+    ]);
+    const field = order === 'newest' ? 'startUs' : 'durationUs';
+    return { ...(coverage as Coverage), found: lines.sort((a, b) => b[field] - a[field]).slice(0, limit) };
   }
 
   async pace<Result>(work: Generator<number, Result>): Promise<Result> {

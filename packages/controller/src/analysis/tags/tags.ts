@@ -1,6 +1,7 @@
 import { selfTime } from '../../trace/self-time.ts';
 import type { Span } from '../../trace/span.ts';
 import type { SpanNode, TraceTree } from '../../trace/tree.ts';
+import { milliseconds } from '../../wording.ts';
 import { type Column, columnsOf } from './attribute-columns.ts';
 import { type Association, centredRanks, correlation, differenceBetweenGroups } from './rank-tests.ts';
 
@@ -121,4 +122,10 @@ export function analyseTags(wholeTraces: Iterable<TraceTree>, isOperation: (span
     .map(({ own, request, ...identity }) => ({ ...identity, operation: toEffect(own), request: toEffect(request) }))
     .filter((finding) => finding.operation ?? finding.request);
   return { samples: picked.length, attributesTested: tested.length, tags };
+}
+
+export function describeEffect({ operation, request }: TagFinding): string {
+  const { slowest, trend } = (operation ?? request) as Effect;
+  if (slowest === undefined) return `time ${trend} with it`;
+  return `${slowest.value}: ${milliseconds(slowest.medianMs)}, others ${milliseconds(slowest.othersMedianMs)}`;
 }

@@ -2,9 +2,11 @@ import { diffArrays } from 'diff';
 import { distance as levenshtein } from 'fastest-levenshtein';
 import { labelOf, type Named, namedOf } from '../../trace/names.ts';
 import { mainTop, type Trace } from '../../trace/trace.ts';
+import { UserError } from '../../user-error.ts';
+import { percent } from '../../wording.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { number, ParameterError, withDefault } from '../parameters.ts';
-import { type Coverage, coverageOf } from '../selection/coverage.ts';
+import { type Coverage, coverageOf, describeCoverage } from '../selection/coverage.ts';
 import type { TraceFilter } from '../selection/filter.ts';
 import type { Selection } from '../selection/selection.ts';
 import { findTrace, traceParameter } from './find-trace.ts';
@@ -16,6 +18,9 @@ const USUAL_SHARE = 0.25;
 const TIME_CHANGE = { factor: 1.5, share: 0.02 };
 /** Between sets, so is a share that moves by this much. */
 const SHARE_CHANGE = 0.1;
+
+/** In characters. The edit distance takes the square of this. */
+const MAX_EDITED = 5000;
 
 interface Options {
   trace: string | undefined;
@@ -57,23 +62,38 @@ export interface Diff extends DiffSide {
   readonly tasks: TaskDiff[];
 }
 
+/** Empty for what always happens. */
+export function howOften({ change, share, baselineShare }: Shares): string {
+  const shares = { added: [share], removed: [baselineShare], same: [baselineShare, share] }[change];
+  return shares.some((each) => each < 1) ? ` [${shares.map(percent).join(' → ')}]` : '';
+}
+
 /** Time enters the text as the paper proposes, by marks. One for each doubling keeps a slow task from drowning the rest. */
 const marksOf = ({ durationUs }: Paragraph): number => Math.round(Math.log2(1 + durationUs));
 const textOf = ({ sentences }: Paragraph): string => sentences.map(({ text }) => text).join(' ');
 
-/** The paper's equation 2. */
-function distanceOf(own: Paragraph | undefined, other: Paragraph | undefined, penalty: number): number {
-  if (own === undefined || other === undefined) return penalty * ((own ?? other) as Paragraph).sentences.length;
-  return (
-    (textOf(own) === textOf(other) ? 0 : levenshtein(textOf(own), textOf(other))) +
-    Math.abs(marksOf(own) - marksOf(other))
-  );
+/** The paper's equation 2. Very long paragraphs count their changed sentences in full, which is never less. */
+function distanceOf(
+  own: Paragraph | undefined,
+  other: Paragraph | undefined,
+  sentences: TaskDiff['sentences'],
+  penalty: number,
+): number {
+  if (own === undefined || other === undefined) return penalty * sentences.length;
+  const [a, b] = [textOf(own), textOf(other)];
+  const changed = sentences.reduce((sum, { change, text }) => (change === 'same' ? sum : sum + text.length + 1), 0);
+  const edits = changed > 0 && Math.min(a.length, b.length) <= MAX_EDITED ? levenshtein(a, b) : changed;
+  return edits + Math.abs(marksOf(own) - marksOf(other));
 }
 
 function sentenceDiff(own: Paragraph | undefined, other: Paragraph | undefined): TaskDiff['sentences'] {
   const [now, before] = [own?.sentences ?? [], other?.sentences ?? []];
   const at = { now: 0, before: 0 };
-  return diffArrays(before, now, { comparator: (a, b) => a.text === b.text }).flatMap(({ added, removed, value }) =>
+  const runs =
+    own && other && textOf(own) === textOf(other) && now.length === before.length
+      ? [{ added: false, removed: false, value: now }]
+      : diffArrays(before, now, { comparator: (a, b) => a.text === b.text });
+  return runs.flatMap(({ added, removed, value }) =>
     value.map(({ text }) => ({
       text,
       change: added ? 'added' : removed ? 'removed' : 'same',
@@ -90,27 +110,34 @@ function timeChangeOf(own: number | undefined, other: number | undefined, reques
   return own > other ? 'slower' : 'faster';
 }
 
-function compare(now: TraceSummary, before: TraceSummary, { penalty, minShare }: Options): TaskDiff[] {
+function* compare(
+  now: TraceSummary,
+  before: TraceSummary,
+  { penalty, minShare }: Options,
+): Generator<number, TaskDiff[]> {
   const areSets = now.traces > 1 && before.traces > 1;
   const least = minShare ?? (areSets ? 0 : USUAL_SHARE);
   const [owns, others] = [now.paragraphs(least), before.paragraphs(least)];
   const requestUs = Math.max(now.durations.quantile(0.5), before.durations.quantile(0.5));
   const hasMoved = ({ change, share, baselineShare }: Shares): boolean =>
     change !== 'same' || (areSets && Math.abs(share - baselineShare) >= SHARE_CHANGE);
-  return [...new Set([...owns.keys(), ...others.keys()])].map((key) => {
+  const tasks: TaskDiff[] = [];
+  for (const key of new Set([...owns.keys(), ...others.keys()])) {
     const [own, other] = [owns.get(key), others.get(key)];
     const { service, operation, ordinal, depth } = (own ?? other) as Paragraph;
     const change: Presence = own && other ? 'same' : own ? 'added' : 'removed';
     const shares = { change, share: own?.share ?? 0, baselineShare: other?.share ?? 0 };
     const time = timeChangeOf(own?.durationUs, other?.durationUs, requestUs);
     const sentences = sentenceDiff(own, other);
-    return {
-      ...{ service, operation, ordinal, depth, ...shares, distance: distanceOf(own, other, penalty) },
+    tasks.push({
+      ...{ service, operation, ordinal, depth, ...shares, distance: distanceOf(own, other, sentences, penalty) },
       ...{ durationUs: own?.durationUs, baselineDurationUs: other?.durationUs, time },
       differs: time !== undefined || [shares, ...sentences].some(hasMoved),
       sentences,
-    };
-  });
+    });
+    yield sentences.length;
+  }
+  return tasks;
 }
 
 async function analyse({ source, filter, baseline, sample }: Selection, options: Options): Promise<Diff> {
@@ -138,7 +165,10 @@ async function analyse({ source, filter, baseline, sample }: Selection, options:
     const coverage = coverageOf(summary.traces, coverages[sets.indexOf(side)]?.leftOut ?? {});
     return { ...coverage, traceId: trace?.traceId, durationUs: summary.durations.quantile(0.5) };
   }) as [DiffSide, DiffSide];
-  const tasks = compare(sides[0].summary, sides[1].summary, options);
+  const empty = [now, before].find((side) => side.traces === 0);
+  if (empty)
+    throw new UserError(`There is nothing to compare${empty === before ? ' with' : ''}: ${describeCoverage(empty)}`);
+  const tasks = await source.pace(compare(sides[0].summary, sides[1].summary, options));
   return { ...now, baseline: before, distance: tasks.reduce((sum, task) => sum + task.distance, 0), tasks };
 }
 

@@ -3,7 +3,7 @@ import { mainTop, type Trace } from '../../trace/trace.ts';
 import { counted, timeText } from '../../wording.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { tidy } from '../distribution.ts';
-import { number, withDefault } from '../parameters.ts';
+import { number, ParameterError, withDefault } from '../parameters.ts';
 import { type Coverage, coverageOf } from '../selection/coverage.ts';
 import { type Selection, scanSelection } from '../selection/selection.ts';
 import { Contention, NEIGHBOURHOOD_MS } from './contention.ts';
@@ -115,6 +115,7 @@ async function analyse(selection: Selection, options: Options): Promise<Explanat
     summary.add(trace);
   });
   if (first && summary.traces === 1) return explainTrace(first, selection, options);
+  if (selection.baseline) throw new ParameterError('trace', 'is needed with a baseline. A diff compares two sets');
   const paragraphs = [...summary.paragraphs(options.minShare).values()];
   const { p50, p95 } = summary.durations.summary();
   const overview = [

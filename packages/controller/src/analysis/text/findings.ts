@@ -1,3 +1,4 @@
+import { appendTo } from '../../append-to.ts';
 import { errorChainsOf } from '../../trace/error-chains.ts';
 import { keyOfNamed, labelOf, namedOf } from '../../trace/names.ts';
 import { selfTime } from '../../trace/self-time.ts';
@@ -43,7 +44,7 @@ function errors({ trace }: Evidence): Finding[] {
     const key = chain.map(label).join('\n');
     alike.set(key, { chain: alike.get(key)?.chain ?? chain, times: (alike.get(key)?.times ?? 0) + 1 });
   }
-  const isHard = ({ chain }: { chain: SpanNode[] }): number => Number(chain.at(-1)?.parent === undefined);
+  const isHard = ({ chain }: { chain: SpanNode[] }): number => Number(chain.at(-1) === mainTop(trace));
   return [...alike.values()]
     .sort((a, b) => isHard(b) - isHard(a))
     .map(({ chain, times }) => {
@@ -51,7 +52,11 @@ function errors({ trace }: Evidence): Finding[] {
       const { spanId, statusMessage } = origin.span;
       const failure = `${label(origin)} failed${times > 1 ? ` ${times} times` : ''}${statusMessage ? ` (${shortened(statusMessage, 160)})` : ''}`;
       const stop = last === origin ? 'its caller carried on' : `the error stopped at ${label(last)}`;
-      return { kind: 'error', spanId, text: `${failure}, and ${last.parent ? stop : 'the request failed with it'}.` };
+      return {
+        kind: 'error',
+        spanId,
+        text: `${failure}, and ${last === mainTop(trace) ? 'the request failed with it' : stop}.`,
+      };
     });
 }
 
@@ -103,7 +108,7 @@ function rarities({ tasks, usual, rareBelow }: Evidence): Finding[] {
       found.set(text, { kind: 'rare', text, spanId: task.node.span.spanId });
   };
   for (const task of tasks) {
-    const traces = usual.operations.get(keyOfNamed(task))?.traces ?? 0;
+    const traces = usual.operations.get(keyOfNamed(task))?.calls.count ?? 0;
     note(task, traces, usual.traces, (count) => `${labelOf(task)} ran, as it does in ${count} other requests.`);
     const operation = usual.of(task);
     for (const event of operation ? task.node.span.events.map(eventSentence) : []) {
@@ -114,21 +119,43 @@ function rarities({ tasks, usual, rareBelow }: Evidence): Finding[] {
   return [...found.values()];
 }
 
+function repetitions({ tasks, usual }: Evidence): Finding[] {
+  const runs = new Map<string, Task[]>();
+  for (const task of tasks) appendTo(runs, keyOfNamed(task), task);
+  return [...runs].flatMap(([key, { 0: task, length }]) => {
+    const calls = usual.operations.get(key)?.calls;
+    if (
+      !task ||
+      !calls ||
+      calls.count < MIN_USUAL ||
+      calls.shareBelow(length) < SLOW_ABOVE ||
+      length < 2 * calls.quantile(0.5) + 1
+    )
+      return [];
+    return {
+      kind: 'rare',
+      spanId: task.node.span.spanId,
+      text: `${labelOf(task)} ran ${grouped(length)} times, where ${grouped(calls.quantile(0.5))} is usual.`,
+    };
+  });
+}
+
 function missing({ tasks, usual, rareBelow }: Evidence): Finding[] {
   const present = new Set(tasks.map(keyOfNamed));
   return [...usual.operations]
     .filter(
-      ([key, { traces }]) => usual.traces >= MIN_USUAL && traces > (1 - rareBelow) * usual.traces && !present.has(key),
+      ([key, { calls }]) =>
+        usual.traces >= MIN_USUAL && calls.count > (1 - rareBelow) * usual.traces && !present.has(key),
     )
     .map(([, operation]) => ({
       kind: 'missing',
-      text: `${labelOf(operation)} is missing. It runs in ${wholePercent(operation.traces / usual.traces)} of other requests.`,
+      text: `${labelOf(operation)} is missing. It runs in ${wholePercent(operation.calls.count / usual.traces)} of other requests.`,
     }));
 }
 
 /** What is unusual in a trace, the gravest first and a few of each kind. */
 export function findingsIn(evidence: Evidence): Finding[] {
-  return [errors, slowRequest, slowTasks, contention, rarities, missing].flatMap((find) => {
+  return [errors, slowRequest, slowTasks, repetitions, contention, rarities, missing].flatMap((find) => {
     const found = find(evidence);
     const [next] = found.slice(MAX_OF_A_KIND);
     if (next === undefined || found.length === MAX_OF_A_KIND + 1) return found;

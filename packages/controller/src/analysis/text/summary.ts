@@ -1,12 +1,12 @@
 import { entryOf } from '../../entry-of.ts';
 import type { Named } from '../../trace/names.ts';
-import type { Trace } from '../../trace/trace.ts';
+import { mainTop, type Trace } from '../../trace/trace.ts';
 import { Distribution } from '../distribution.ts';
 import { tasksOf } from './tasks.ts';
 
 /** Each bounds the memory that a set with no end of variety can take. */
 const MAX_TASKS = 50_000;
-const MAX_SENTENCES = 1000;
+const MAX_SENTENCES = 300;
 
 export interface Sentence {
   readonly text: string;
@@ -54,8 +54,9 @@ export class TraceSummary {
 
   add(trace: Trace): void {
     this.traces++;
+    const root = mainTop(trace);
     for (const { key, service, operation, ordinal, depth, node, sentences } of tasksOf(trace)) {
-      if (node === trace.tops[0]) this.durations.add(node.end - node.start);
+      if (node === root) this.durations.add(node.end - node.start);
       if (this.traces > 1 && this.tasks.size >= MAX_TASKS && !this.tasks.has(key)) continue;
       const task = entryOf(this.tasks, key, () => ({
         identity: { service, operation, ordinal, depth },

@@ -2,7 +2,7 @@ import { stripIds } from '@spanwise/sampler/internal';
 import { errorChainsOf } from '../../trace/error-chains.ts';
 import { keyOfNamed, labelOf, type Named, namedOf } from '../../trace/names.ts';
 import type { Span, SpanEvent } from '../../trace/span.ts';
-import type { Trace } from '../../trace/trace.ts';
+import { mainTop, type Trace } from '../../trace/trace.ts';
 import type { SpanNode } from '../../trace/tree.ts';
 import { counted } from '../../wording.ts';
 
@@ -37,17 +37,18 @@ function eventSentences({ events }: Span): string[] {
   return [...inOrder.map(eventSentence), ...(more > 0 ? [`It had ${counted(more, 'more event')}.`] : [])];
 }
 
-function outcomeOf(node: SpanNode, chainEnds: ReadonlySet<SpanNode | undefined>): string[] {
+function outcomeOf(node: SpanNode, root: SpanNode, chainEnds: ReadonlySet<SpanNode | undefined>): string[] {
   const { failed, statusMessage } = node.span;
   if (!failed) return ['It completed.'];
   const failure = statusMessage ? `It failed with the error: ${sentenceOf(statusMessage)}` : 'It failed with an error.';
-  if (node.parent === undefined) return [failure, 'The request failed with it.'];
+  if (node === root) return [failure, 'The request failed with it.'];
   return [failure, chainEnds.has(node) ? 'Its caller did not fail with it.' : 'The error was passed on to its caller.'];
 }
 
 /** Each task is followed by those that it created, in order of start. */
 export function tasksOf(trace: Trace): Task[] {
   const chainEnds = new Set(errorChainsOf(trace).map((chain) => chain.at(-1)));
+  const root = mainTop(trace);
   const ordinals = new Map<string, number>();
   const tasks: Task[] = [];
   const pending: [SpanNode, Task?][] = trace.tops.toReversed().map((top) => [top]);
@@ -57,8 +58,12 @@ export function tasksOf(trace: Trace): Task[] {
     const place = `${keyOfNamed(named)}\n${creator ? keyOfNamed(creator) : ''}`;
     const ordinal = (ordinals.get(place) ?? 0) + 1;
     ordinals.set(place, ordinal);
-    const origin = creator ? `It was created by ${labelOf(creator)}.` : 'It began the request.';
-    const sentences = [origin, ...eventSentences(node.span), ...outcomeOf(node, chainEnds)];
+    const origin = creator
+      ? `It was created by ${labelOf(creator)}.`
+      : node === root
+        ? 'It began the request.'
+        : 'Its creator is missing.';
+    const sentences = [origin, ...eventSentences(node.span), ...outcomeOf(node, root, chainEnds)];
     const task = { ...named, key: `${ordinal} ${place}`, ordinal, depth: (creator?.depth ?? -1) + 1, node, sentences };
     tasks.push(task);
     for (const child of node.children.toReversed()) pending.push([child, task]);

@@ -10,7 +10,8 @@ export const MIN_USUAL = 20;
 const MAX_EVENT_KINDS = 1000;
 
 export interface UsualOperation extends Named {
-  traces: number;
+  /** In each trace that has it. */
+  readonly calls: Distribution;
   readonly durations: Distribution;
   readonly selfTimes: Distribution;
   /** The spans that had each event. */
@@ -29,14 +30,19 @@ export class Usual {
   add(trace: Trace): void {
     const { start, end } = mainTop(trace);
     this.durations.add(end - start);
-    const present = new Set<UsualOperation>();
+    const present = new Map<UsualOperation, number>();
     for (const node of trace.nodes) {
       const named = namedOf(node.span);
       const operation = entryOf(this.operations, keyOfNamed(named), () => ({
         ...named,
-        ...{ traces: 0, durations: new Distribution(), selfTimes: new Distribution(), events: new Map() },
+        ...{
+          calls: new Distribution(),
+          durations: new Distribution(),
+          selfTimes: new Distribution(),
+          events: new Map(),
+        },
       }));
-      present.add(operation);
+      present.set(operation, (present.get(operation) ?? 0) + 1);
       operation.durations.add(node.end - node.start);
       operation.selfTimes.add(selfTime(node));
       const { events } = operation;
@@ -44,7 +50,7 @@ export class Usual {
         if (events.size < MAX_EVENT_KINDS || events.has(event)) events.set(event, (events.get(event) ?? 0) + 1);
       }
     }
-    for (const operation of present) operation.traces++;
+    for (const [operation, calls] of present) operation.calls.add(calls);
   }
 
   /** Undefined where too few of its spans are known. */

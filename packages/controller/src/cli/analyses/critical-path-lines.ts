@@ -29,11 +29,9 @@ export function summaryLines(result: TopDown, limit: number | undefined): string
       figure<EndpointPaths>(rank.toUpperCase(), (row) => timeText(row[`${rank}Us`])),
     ),
   ];
-  const others = result.endpointCount - result.endpoints.length;
   return [
     ...section('Time on the critical path, summed over the traces:', operations, result.operations, limit),
     ...section('', endpoints, result.endpoints, Infinity),
-    ...(others > 0 ? [`… and ${grouped(others)} more. --endpoints shows them.`] : []),
   ];
 }
 

@@ -5,6 +5,7 @@ import type { MergedTree } from '../../analysis/critical-path/merged-tree.ts';
 import { percentileIn, TOP_DOWN, type TopDown, titleOf } from '../../analysis/critical-path/top-down.ts';
 import { labelOf } from '../../trace/names.ts';
 import { UserError } from '../../user-error.ts';
+import { counted } from '../../wording.ts';
 import { refuseToOverwrite, writeOutput } from '../output-file.ts';
 import { notice } from '../terminal.ts';
 import { bottomUpLines, heatMapLines, splitLines, summaryLines, treeLines } from './critical-path-lines.ts';
@@ -39,7 +40,9 @@ function linesOf(result: TopDown, flags: Flags): string[] {
     ...(flags.heatMap ? result.endpoints.flatMap((each) => heatMapLines(labelOf(each), each.heatMap, limit)) : []),
     ...(result.split ? splitLines(result.split, limit) : []),
   ];
-  return [...coverageLines(result), ...(details.length > 0 ? details : summaryLines(result, limit))];
+  const others = result.endpointCount - result.endpoints.length;
+  const more = others > 0 ? [`… and ${counted(others, 'more endpoint')}. --endpoints shows them.`] : [];
+  return [...coverageLines(result), ...(details.length > 0 ? details : summaryLines(result, limit)), ...more];
 }
 
 async function run(paths: string[], flags: Flags): Promise<void> {

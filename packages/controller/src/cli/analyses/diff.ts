@@ -1,24 +1,17 @@
 import type { Command } from 'commander';
-import { DIFF, type Diff, type TaskDiff } from '../../analysis/text/diff.ts';
+import { DIFF, type Diff, howOften, type TaskDiff } from '../../analysis/text/diff.ts';
 import { taskTitle } from '../../analysis/text/tasks.ts';
-import { counted, grouped, percent, printable, timeText } from '../../wording.ts';
+import { counted, grouped, printable, timeText } from '../../wording.ts';
 import { coloured } from '../terminal.ts';
 import { coverageLines } from './lines.ts';
 import { type AnalysisFlags, analysisCommand, print, runAnalysis } from './run.ts';
 
 const DEFAULT_TASKS = 100;
 
-type Shares = Pick<TaskDiff, 'change' | 'share' | 'baselineShare'>;
-
-function marked(change: Shares['change'] | 'changed', text: string): string {
+function marked(change: TaskDiff['change'] | 'changed', text: string): string {
   if (change === 'same') return `  ${printable(text)}`;
   const [sign, colour] = ({ added: ['+', 'green'], removed: ['-', 'red'], changed: ['~', 'yellow'] } as const)[change];
   return coloured(colour, `${sign} ${printable(text)}`);
-}
-
-function howOften({ change, share, baselineShare }: Shares): string {
-  const shares = { added: [share], removed: [baselineShare], same: [baselineShare, share] }[change];
-  return shares.some((each) => each < 1) ? ` [${shares.map(percent).join(' → ')}]` : '';
 }
 
 function taskLines(task: TaskDiff): string[] {

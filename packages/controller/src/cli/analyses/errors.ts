@@ -7,7 +7,7 @@ import { coverageLines } from './lines.ts';
 import { type AnalysisFlags, analysisCommand, print, runAnalysis } from './run.ts';
 
 const howOften = ({ count, share, endpointShare }: ChainCount): string =>
-  count === 0
+  endpointShare === 0
     ? 'no trace'
     : `${counted(count, 'trace')} (${percent(share)} of the path, ${percent(endpointShare)} of the endpoint)`;
 

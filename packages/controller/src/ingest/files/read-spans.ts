@@ -6,6 +6,9 @@ import { ByteStream, encodingOf, NotTraces, textOf } from './byte-stream.ts';
 import { documentsIn } from './json-stream.ts';
 import { isProtobuf, spansInProtobufStream } from './protobuf-stream.ts';
 
+export const ACCEPTED =
+  'Spanwise reads Jaeger JSON, Zipkin v2 JSON, Tempo exports, and OTLP as JSON, JSON Lines or protobuf, gzipped or not.';
+
 const SNIFFED_BYTES = 8192;
 const LOOKS_LIKE_TRACES =
   /^\s*(?:\[\s*)*\{\s*(?=["}])[\s\S]*"(?:spans"|resource(?:Spans|Metrics|Logs)"|batches":\s*\[|traceI[Dd]")/;

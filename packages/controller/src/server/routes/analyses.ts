@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { Analysis } from '../../analysis/analysis.ts';
 import { ANALYSES } from '../../analysis/catalogue.ts';
 import type { Given } from '../../analysis/parameters.ts';
-import { flowNameProblem, parseFlow } from '../../analysis/selection/flow.ts';
+import { flowNameProblem, flowProblem } from '../../analysis/selection/flow.ts';
 import { FLOW_STATE } from '../../store/store-source.ts';
 import { HttpError } from '../http-error.ts';
 import { type Call, type Route, route } from '../route.ts';
@@ -60,11 +60,7 @@ export const ANALYSIS_ROUTES: Route[] = [
       const name = changeableName(call);
       const { flow } = await bodies.readJson(request, reply, z.object({ flow: z.string() }));
       if (flowNameProblem(name)) throw new HttpError(400, `name: ${flowNameProblem(name)}`);
-      try {
-        parseFlow(flow);
-      } catch (error) {
-        throw new HttpError(400, `flow: ${(error as Error).message}`);
-      }
+      if (flowProblem(flow)) throw new HttpError(400, `flow: ${flowProblem(flow)}`);
       const saved = await store.states(FLOW_STATE);
       if (saved.size >= MAX_FLOWS && !saved.has(name))
         throw new HttpError(409, `there can be at most ${MAX_FLOWS} flows`);

@@ -1,50 +1,16 @@
-import { SpanKind } from '@opentelemetry/api';
 import { z } from 'zod';
 import { chooseOperation, NO_SUCH_OPERATION, tagsOf } from '../../analysis/tags/ranked-tags.ts';
+import { traceView } from '../../analysis/traces/trace-view.ts';
 import { idIn } from '../../ingest/formats/json-values.ts';
 import { historyFor } from '../../store/history.ts';
 import { assembleTrace } from '../../trace/assemble.ts';
-import { pathIdOf } from '../../trace/path-id.ts';
-import { groupByTrace, operationOf } from '../../trace/span.ts';
-import { REPAIRS } from '../../trace/trace.ts';
-import type { SpanNode } from '../../trace/tree.ts';
+import { groupByTrace } from '../../trace/span.ts';
 import { HttpError } from '../http-error.ts';
 import { type Route, route } from '../route.ts';
+import { count, time } from './query-values.ts';
 
 /** Tags are found in the latest whole traces, up to both of these. */
 const TAG_EVIDENCE = { traces: 2000, spans: 100_000 };
-
-const count = (most: number): z.ZodCoercedNumber => z.coerce.number().int().min(1).max(most);
-const time = z
-  .string()
-  .transform((text) =>
-    /^\d+$/.test(text) ? Number(text) : /^\d{4}-\d\d-\d\d/.test(text) ? Date.parse(text) : Number.NaN,
-  )
-  .refine((ms) => ms >= 0 && ms < 1e14, { error: 'must be Unix milliseconds or an ISO 8601 time' });
-
-function toJson({ span, parent, start, end }: SpanNode, originUs: number): object {
-  const { traceId, spanId, service, name, scope, failed, statusMessage, attributes, resource, events, links } = span;
-  const parentSpanId = parent?.span.spanId ?? (span.parentId || undefined);
-  const times = { startUs: originUs + start, durationUs: Math.round((end - start) * 1000) / 1000 };
-  const kind = SpanKind[span.kind].toLowerCase();
-  return {
-    traceId,
-    spanId,
-    parentSpanId,
-    service,
-    name,
-    operation: operationOf(span),
-    scope,
-    kind,
-    ...times,
-    failed,
-    statusMessage,
-    attributes,
-    resource,
-    events,
-    links,
-  };
-}
 
 export const OPERATOR_ROUTES: Route[] = [
   route({
@@ -52,28 +18,21 @@ export const OPERATOR_ROUTES: Route[] = [
     path: '/api/v1/ranking',
     summary: 'The operations that explain latency, best first',
     access: 'operator',
-    query: z.object({ limit: count(1e6).optional() }),
+    query: z.object({ limit: count(1e6).optional(), service: z.string().optional().describe('Only its rows') }),
     answers: { 200: 'What "spanwise top --json" prints' },
-    handle: ({ core, query }) => core.overview(query.limit),
+    handle: ({ core, query }) => core.overview(query.limit, query.service),
   }),
   route({
     method: 'GET',
     path: '/api/v1/traces/:id',
     summary: 'One trace, repaired',
     access: 'operator',
-    answers: { 200: 'Its spans, parents first, with whole, pathId and warnings', 404: 'No such trace' },
+    answers: { 200: 'Its spans, parents first, with whole, state, pathId and warnings', 404: 'No such trace' },
     async handle({ request, store }) {
       const traceId = idIn((request.params as { id: string }).id, 32);
       const [spans, records] = await Promise.all([store.spansOf([traceId]), store.traces({ traceId }, 2)]);
       if (spans.length === 0) throw new HttpError(404, 'the controller has no trace with this id');
-      const trace = assembleTrace(spans);
-      return {
-        traceId,
-        pathId: pathIdOf(trace),
-        whole: records.length > 0 && records.every((record) => record.whole),
-        warnings: trace.warnings.map((warning) => ({ ...warning, message: REPAIRS[warning.kind] })),
-        spans: trace.nodes.map((node) => toJson(node, trace.originUs)),
-      };
+      return traceView(assembleTrace(spans), records.length > 0 ? records.every((record) => record.whole) : undefined);
     },
   }),
   route({

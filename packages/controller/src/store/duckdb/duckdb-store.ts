@@ -5,8 +5,10 @@ import {
   type HistoryQuery,
   type HistoryStep,
   type OperationFilter,
+  type Period,
   type PolicyRecord,
   RESOLUTIONS,
+  type Reading,
   type Receipt,
   type Retention,
   type Store,
@@ -90,6 +92,15 @@ class DuckDbStore implements Store {
       { service, limit },
     );
     return rows.map(({ timeMs, policy }) => ({ service, timeMs, policy: JSON.parse(policy) }));
+  }
+
+  readings(series: readonly string[], { fromMs, toMs, stepMs }: Period): Promise<Reading[]> {
+    return this.select(
+      `SELECT series, ($from + (time_ms - $from) // $step * $step)::DOUBLE AS timeMs,
+         [avg(v0), avg(v1), avg(v2), avg(v3), avg(v4), avg(v5)] AS "values"
+       FROM readings WHERE time_ms >= $from AND time_ms < $to AND ${isAmong('series', 'series')} GROUP BY 1, 2 ORDER BY 2`,
+      { series: JSON.stringify(series), from: BigInt(fromMs), to: BigInt(toMs), step: BigInt(stepMs) },
+    );
   }
 
   receipts(): Promise<Receipt[]> {

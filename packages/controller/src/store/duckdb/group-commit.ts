@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Write } from '../store.ts';
-import { type Database, inTransaction, type Query } from './database.ts';
+import { type Database, inTransaction, isAmong, type Query } from './database.ts';
 import { type Row, rowsOf } from './rows.ts';
 
 /** DuckDB needs several times a statement's text in memory. */
@@ -62,9 +62,14 @@ export class GroupCommit {
   write(write: Write, shapes: ReadonlyMap<string, string>): Promise<void> {
     const tables = Object.entries(rowsOf(write, shapes)).filter(([, rows]) => rows.length > 0);
     const names = Object.keys(write.state ?? {});
-    // Within a group all deletes come first, so two versions of one state cannot share it.
-    if (this.next === undefined || names.some((name) => this.next?.replacedState.includes(name)))
-      this.next = this.startGroup();
+    const { superseded = [] } = write;
+    // Within a group all deletes come first, so two versions of one state or record cannot share it.
+    if (
+      this.next === undefined ||
+      superseded.length > 0 ||
+      names.some((name) => this.next?.replacedState.includes(name))
+    )
+      this.next = this.startGroup(superseded);
     const { chunks, replacedState, committed } = this.next;
     replacedState.push(...names);
     for (const [table, rows] of tables) {
@@ -75,7 +80,7 @@ export class GroupCommit {
     return committed;
   }
 
-  private startGroup(): Group {
+  private startGroup(superseded: readonly string[]): Group {
     const chunks = new Map<string, Chunk[]>();
     const replacedState: string[] = [];
     const seal = (): void => {
@@ -85,6 +90,8 @@ export class GroupCommit {
       seal();
       return inTransaction(query, async () => {
         for (const name of replacedState) await query('DELETE FROM state WHERE name = $name', { name });
+        if (superseded.length > 0)
+          await query(`DELETE FROM traces WHERE ${isAmong('trace_id', 'ids')}`, { ids: JSON.stringify(superseded) });
         for (const [table, list] of chunks) await insert(query, table, list);
       });
     });

@@ -8,7 +8,7 @@ const DAY_MS = 86_400_000;
 const LONGEST_BY_LEVEL = [14 * DAY_MS, 90 * DAY_MS];
 /** An agent that repeats a report later than this has it counted twice. */
 const RECEIPTS_MS = 7 * DAY_MS;
-const TRACE_TABLES = ['spans', 'resources', 'traces', 'policies'];
+const TRACE_TABLES = ['spans', 'resources', 'traces', 'policies', 'readings'];
 /** Each round against the size limit removes this share of the rows of the largest table. */
 const SHARE_PER_ROUND = 0.1;
 const MAX_ROUNDS = 40;

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Attributes } from '@opentelemetry/api';
 import { traceRandom } from '@spanwise/sampler/internal';
 import { displayName, operationOf, type Span } from '../../trace/span.ts';
-import type { HistogramRecord, ProfiledTrace, Write } from '../store.ts';
+import { type HistogramRecord, type ProfiledTrace, READING_VALUES, type Write } from '../store.ts';
 
 /** In the order of its table's columns. DuckDB casts each cell from its text. */
 export type Row = (string | number | boolean)[];
@@ -82,7 +82,7 @@ function histogramRow({ service, key, timeMs, errors, sumUs, histogram }: Histog
 
 /** The rows of a write, by table. */
 export function rowsOf(write: Write, shapes: ReadonlyMap<string, string>): Record<string, Row[]> {
-  const { spans = [], traces = [], histograms = [], policies = [], receipts = [], state = {} } = write;
+  const { spans = [], traces = [], histograms = [], policies = [], readings = [], receipts = [], state = {} } = write;
   const nowMs = Math.floor(write.nowMs);
   // A resource is large and the same for many spans, so it is stored once for each write.
   const resources = new Map<string, Row>();
@@ -104,6 +104,12 @@ export function rowsOf(write: Write, shapes: ReadonlyMap<string, string>): Recor
       service,
       Math.floor(timeMs),
       JSON.stringify(policy),
+      nowMs,
+    ]),
+    readings: readings.map(({ series, timeMs, values }) => [
+      series,
+      Math.floor(timeMs),
+      ...Array.from({ length: READING_VALUES }, (_, at) => values[at] ?? 0),
       nowMs,
     ]),
     receipts: receipts.map(({ agentId, sequence }) => [agentId, sequence, nowMs]),

@@ -40,7 +40,8 @@ export const MIGRATIONS: readonly string[] = [
    CREATE TABLE state (name VARCHAR, position INTEGER, document VARCHAR);`,
   // Older traces have NULL in these columns until `backfillProfiles` reaches them.
   `${PROFILE_COLUMNS.map((column) => `ALTER TABLE traces ADD COLUMN ${column};`).join('\n')}
-   CREATE TABLE paths (path_id VARCHAR, shape VARCHAR, stored_ms BIGINT);`,
+   CREATE TABLE paths (path_id VARCHAR, shape VARCHAR, stored_ms BIGINT);
+   CREATE TABLE readings (series VARCHAR, time_ms BIGINT, v0 DOUBLE, v1 DOUBLE, v2 DOUBLE, v3 DOUBLE, v4 DOUBLE, v5 DOUBLE, stored_ms BIGINT);`,
 ];
 
 /** One for each resolution, finest first. */

@@ -120,6 +120,12 @@ export class DuckDbTraceIndex implements TraceIndex {
     return this.database.read((query) => count(query, whereFor(filter)));
   }
 
+  async extent(): Promise<{ fromMs: number; toMs: number } | undefined> {
+    const select =
+      'SELECT floor(min(start_us) / 1000) AS fromMs, floor(max(start_us) / 1000) + 1 AS toMs FROM traces HAVING count(*) > 0';
+    return (await this.database.read((query) => query<{ fromMs: number; toMs: number }>(select)))[0];
+  }
+
   census(filter: TraceFilter, withHops: boolean): Promise<Census> {
     const { fitting, usable, values } = whereFor(filter);
     return this.database.read(async (query) => {
@@ -127,7 +133,7 @@ export class DuckDbTraceIndex implements TraceIndex {
       await query('BEGIN');
       const rows = await rowsAsJson<PathTally & { usable: boolean | null }>(
         query,
-        `SELECT path_id AS pathId, chains, failed, CASE WHEN partial IS NOT NULL THEN ${usable} END AS usable,
+        `SELECT path_id AS pathId, service, operation, chains, failed, CASE WHEN partial IS NOT NULL THEN ${usable} END AS usable,
            count(*) AS traces, sum(duration_us) AS sumUs, max(duration_us) AS slowestUs, arg_max(trace_id, duration_us) AS slowestId
          FROM traces WHERE ${fitting} GROUP BY ALL`,
         values,

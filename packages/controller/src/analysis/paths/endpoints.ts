@@ -1,0 +1,39 @@
+import { entryOf } from '../../entry-of.ts';
+import { keyOfNamed, type Named } from '../../trace/names.ts';
+import { type Analysis, analysis } from '../analysis.ts';
+import { type ComparedCoverage, censusesOf, coverageOfAll, nameOf } from './censuses.ts';
+import { type Compared, Sides } from './change.ts';
+
+export interface Endpoints extends ComparedCoverage {
+  /** Those with the most time in all first. */
+  readonly endpoints: (Named & Compared)[];
+}
+
+export const ENDPOINTS: Analysis<Endpoints> = analysis({
+  name: 'endpoints',
+  summary: 'The roots of traces, with their traffic, errors and latency',
+  compares: true,
+  samples: false,
+  parameters: {},
+  async analyse(selection) {
+    const censuses = await censusesOf(selection, false);
+    const endpoints = new Map<string, { named: Named; sides: Sides }>();
+    for (const [side, census] of censuses.entries()) {
+      for (const tally of census.tallies) {
+        const [named, { traces, failed, sumUs }] = [nameOf(tally), tally];
+        entryOf(endpoints, keyOfNamed(named), () => ({ named, sides: new Sides() })).sides.add(
+          side,
+          traces,
+          failed ? traces : 0,
+          sumUs,
+        );
+      }
+    }
+    return {
+      ...coverageOfAll(censuses),
+      endpoints: [...endpoints.values()]
+        .sort((a, b) => b.sides.weight - a.sides.weight)
+        .map(({ named, sides }) => ({ ...named, ...sides.compared(censuses.length > 1) })),
+    };
+  },
+});

@@ -1,0 +1,109 @@
+import { basename } from 'node:path';
+import { RANDOM_RANGE, traceRandom } from '@spanwise/sampler/internal';
+import { Command } from 'commander';
+import manifest from '../../package.json' with { type: 'json' };
+import type { Candidate } from '../analysis/selection/source.ts';
+import { learnerSettingsOf } from '../config/learner-settings.ts';
+import { loadConfig } from '../config/load-config.ts';
+import { isJaegerUrl } from '../ingest/jaeger-api/jaeger-source.ts';
+import { replay } from '../replay/replay.ts';
+import { TimeOrder } from '../replay/time-order.ts';
+import { packTraces } from '../report/packed.ts';
+import { reportPage } from '../report/page.ts';
+import { mayBeThinned } from '../trace/gate-marks.ts';
+import { counted, grouped, printable } from '../wording.ts';
+import { numberFlag } from './flags.ts';
+import { inputArgument, readInput } from './input.ts';
+import { refuseToOverwrite, writeOutput } from './output-file.ts';
+import { addSettingFlags, LEARNER_FLAGS } from './setting-flags.ts';
+import { notice, printJson, printLines } from './terminal.ts';
+
+const RANKING_ROWS = 200;
+
+type Flags = { output: string; maxSpans: number; json?: boolean };
+
+/** Keeps the traces with the lowest random numbers that fit. Among thinned traces those are the whole ones. */
+class Sample {
+  private readonly maxSpans: number;
+  private held: (Candidate & { random: number })[] = [];
+  private spans = 0;
+  private below = RANDOM_RANGE;
+
+  constructor(maxSpans: number) {
+    this.maxSpans = maxSpans;
+  }
+
+  add(candidate: Candidate): void {
+    const random = traceRandom(candidate.trace.traceId);
+    if (random >= this.below) return;
+    this.held.push({ ...candidate, random });
+    this.spans += candidate.trace.nodes.length;
+    if (this.spans > this.maxSpans * 1.5) this.trimmed();
+  }
+
+  trimmed(): Candidate[] {
+    this.held.sort((a, b) => a.random - b.random);
+    while (this.spans > this.maxSpans && this.held.length > 1) {
+      const { trace, random } = this.held.pop() as (typeof this.held)[number];
+      this.spans -= trace.nodes.length;
+      this.below = random;
+    }
+    return this.held;
+  }
+}
+
+async function run(paths: string[], flags: Flags): Promise<void> {
+  const { output } = flags;
+  refuseToOverwrite('--output', output, paths);
+  const config = await loadConfig(flags, process.env);
+  const settings = await learnerSettingsOf(config, notice);
+  const { input, traces } = readInput(paths, settings.rewrite);
+  const [order, sample] = [new TimeOrder(), new Sample(flags.maxSpans)];
+  let tracesRead = 0;
+  for await (const { trace, spans, isLate } of traces) {
+    order.add(spans, trace.originUs);
+    tracesRead += Number(!isLate);
+    if (!isLate) sample.add({ trace, isPartial: mayBeThinned(spans, settings.epsilon) });
+  }
+  const overview = replay(order.sorted(), { settings, seed: 1 }).overview(RANKING_ROWS);
+  order.close();
+  const kept = sample.trimmed().sort((a, b) => a.trace.originUs - b.trace.originUs);
+  // A report is passed around, so it names no folder, and no address with its password.
+  const inputs = paths.map((path) => (isJaegerUrl(path) ? 'Jaeger' : path === '-' ? 'standard input' : basename(path)));
+  const warnings =
+    input.warnings.length > 0
+      ? [`Reading gave ${counted(input.warnings.length, 'warning')}, which "spanwise inspect" lists.`]
+      : [];
+  const page = await reportPage({
+    version: manifest.version,
+    inputs,
+    tracesRead,
+    warnings,
+    flows: config.flows,
+    overview,
+    ...packTraces(kept),
+  });
+  writeOutput(output, page);
+  const held =
+    kept.length < tracesRead
+      ? `a random ${grouped(kept.length)} of ${counted(tracesRead, 'trace')}`
+      : counted(tracesRead, 'trace');
+  if (output === '-') notice(`The report holds ${held}.`);
+  else if (flags.json)
+    printJson({ output, traces: kept.length, tracesRead, bytes: Buffer.byteLength(page), warnings: input.warnings });
+  else printLines([printable(`Wrote ${output}, with ${held} and all their attributes.`)]);
+}
+
+export function command(): Command {
+  const declared = new Command('report')
+    .description("Write the UI's analysis views of recorded traces as one file that opens offline.")
+    .addArgument(inputArgument())
+    .option('-o, --output <file>', 'The file, or - for standard output.', 'report.html')
+    .addOption(
+      numberFlag('--max-spans <number>', 'Beyond this it holds a random sample of the traces.', 1, 500_000).default(
+        150_000,
+      ),
+    )
+    .option('--json', 'Print JSON.');
+  return addSettingFlags(declared, LEARNER_FLAGS).action(run);
+}

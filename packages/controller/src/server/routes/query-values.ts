@@ -1,0 +1,10 @@
+import { z } from 'zod';
+
+export const count = (most: number): z.ZodCoercedNumber => z.coerce.number().int().min(1).max(most);
+
+export const time: z.ZodType<number, string> = z
+  .string()
+  .transform((text) =>
+    /^\d+$/.test(text) ? Number(text) : /^\d{4}-\d\d-\d\d/.test(text) ? Date.parse(text) : Number.NaN,
+  )
+  .refine((ms) => ms >= 0 && ms < 1e14, { error: 'must be Unix milliseconds or an ISO 8601 time' });

@@ -1,0 +1,145 @@
+import { z } from 'zod';
+import manifest from '../../../package.json' with { type: 'json' };
+import { beliefsIn, savingsIn } from '../../store/readings.ts';
+import type { Period } from '../../store/store.ts';
+import { runInSlices } from '../epoch-loop.ts';
+import { HttpError } from '../http-error.ts';
+import { type Call, type Route, route } from '../route.ts';
+import { loadPins, savedPins, savePin } from '../saved-pins.ts';
+import { count, time } from './query-values.ts';
+
+const MAX_PINS = 1000;
+
+export interface Status {
+  readonly version: string;
+  readonly nowMs: number;
+  readonly epochMs: number;
+  /** The latest epoch with any spans since the start. */
+  readonly learnedMs?: number;
+  /** From the first stored trace to the last. */
+  readonly extent?: { readonly fromMs: number; readonly toMs: number };
+}
+
+const PERIOD = {
+  from: time.optional().describe('Unix milliseconds or ISO 8601. Default: an hour before `to`'),
+  to: time.optional().describe('Default: now'),
+  width: count(2000).default(200).describe('The most points'),
+};
+const OPERATION = {
+  service: z.string().max(1000),
+  operation: z.string().max(1000).describe('As the ranking shows it'),
+  target: z.string().max(1000).default('').describe('As in the ranking'),
+  scope: z.string().max(1000).default('').describe('As in the ranking'),
+};
+
+/** Steps are whole epochs at fixed places, so that a chart does not shimmer as it moves. */
+function periodOf({ core, query }: Call<{ from?: number; to?: number; width: number }>): Period {
+  const { to: toMs = Date.now(), from = Math.max(0, toMs - 3_600_000), width } = query;
+  if (from >= toMs) throw new HttpError(400, 'from: must be before to');
+  const stepMs = Math.ceil(Math.ceil((toMs - from) / width / core.settings.epochMs) * core.settings.epochMs);
+  return { fromMs: Math.floor(from / stepMs) * stepMs, toMs, stepMs };
+}
+
+async function applyPins({ core, store, waiters }: Call<unknown>): Promise<object> {
+  await loadPins(core, store);
+  core.learner.allocate();
+  await runInSlices(core.renewPolicies());
+  waiters.wakeThoseWithNews();
+  return { pins: await savedPins(store) };
+}
+
+/** What the learner has decided, who follows it, and the pins that overrule it. */
+export const STEERING_ROUTES: Route[] = [
+  route({
+    method: 'GET',
+    path: '/api/v1/status',
+    summary: "The controller's version and clock, and the period that its traces cover",
+    access: 'operator',
+    answers: { 200: 'version, nowMs, epochMs, learnedMs and extent' },
+    handle: async ({ core, store }): Promise<Status> => ({
+      ...{ version: manifest.version, nowMs: Date.now(), epochMs: core.settings.epochMs },
+      ...{ learnedMs: core.learnedMs, extent: await store.index.extent() },
+    }),
+  }),
+  route({
+    method: 'GET',
+    path: '/api/v1/savings',
+    summary: 'Spans seen, kept and rescued over time',
+    access: 'operator',
+    query: z.object(PERIOD),
+    answers: { 200: 'stepMs, and points in spans a second' },
+    handle: async (call) => ({ stepMs: periodOf(call).stepMs, points: await savingsIn(call.store, periodOf(call)) }),
+  }),
+  route({
+    method: 'GET',
+    path: '/api/v1/beliefs',
+    summary: "One operation's belief, confidence and probability over time",
+    access: 'operator',
+    query: z.object({ ...OPERATION, ...PERIOD }),
+    answers: { 200: 'stepMs and points' },
+    handle: async (call) => ({
+      stepMs: periodOf(call).stepMs,
+      points: (await beliefsIn(call.store, [call.query], periodOf(call)))[0],
+    }),
+  }),
+  route({
+    method: 'GET',
+    path: '/api/v1/trends',
+    summary: 'The same for the first operations of the ranking',
+    access: 'operator',
+    query: z.object({ ...PERIOD, limit: count(200).default(20) }),
+    answers: { 200: 'Each with its points' },
+    async handle(call) {
+      const names = call.core.learner.ranked.slice(0, call.query.limit).map((operation) => operation.fullName);
+      const points = await beliefsIn(call.store, names, periodOf(call));
+      return { trends: names.map((name, at) => ({ ...name, points: points[at] })) };
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/api/v1/agents',
+    summary: 'The agents that have reported in the last hour, those in trouble first',
+    access: 'operator',
+    query: z.object({ limit: count(1e6).default(1000) }),
+    answers: { 200: 'Their number, and each with its policy and its health' },
+    handle({ roster, query }) {
+      const rows = roster.rows();
+      return { count: rows.length, agents: rows.slice(0, query.limit) };
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/api/v1/pins',
+    summary: 'The pins that were set through this API',
+    access: 'operator',
+    answers: { 200: 'Those of the configuration are not among them' },
+    handle: async ({ store }) => ({ pins: await savedPins(store) }),
+  }),
+  route({
+    method: 'PUT',
+    path: '/api/v1/pins',
+    summary: 'Keep one operation always, or never',
+    access: 'operator',
+    query: z.object({ ...OPERATION, keep: z.enum(['always', 'never']) }),
+    answers: { 200: 'All pins. Agents have been told', 409: 'There are too many' },
+    async handle(call) {
+      const { keep, ...name } = call.query;
+      if (call.core.learner.savedPins.size >= MAX_PINS)
+        throw new HttpError(409, `there can be at most ${MAX_PINS} pins`);
+      await savePin(call.store, name, keep, Date.now());
+      return applyPins(call);
+    },
+  }),
+  route({
+    method: 'DELETE',
+    path: '/api/v1/pins',
+    summary: "Remove an operation's pin",
+    access: 'operator',
+    query: z.object(OPERATION),
+    answers: { 200: 'The pins that remain' },
+    async handle(call) {
+      await savePin(call.store, call.query, undefined, Date.now());
+      return applyPins(call);
+    },
+  }),
+];

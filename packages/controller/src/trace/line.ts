@@ -1,0 +1,26 @@
+import { type Named, namedOf } from './names.ts';
+import { mainTop, type Trace } from './trace.ts';
+
+/** A trace in one line. It is named after its root. */
+export interface TraceLine extends Named {
+  readonly traceId: string;
+  readonly startUs: number;
+  readonly durationUs: number;
+  readonly spans: number;
+  readonly errors: number;
+  readonly whole: boolean;
+}
+
+export function lineOf(trace: Trace, whole: boolean): TraceLine {
+  const { traceId, nodes, originUs } = trace;
+  const { span, start, end } = mainTop(trace);
+  return {
+    traceId,
+    ...namedOf(span),
+    startUs: Math.round(originUs + start),
+    durationUs: end - start,
+    spans: nodes.length,
+    errors: nodes.reduce((count, node) => count + Number(node.span.failed), 0),
+    whole,
+  };
+}

@@ -1,0 +1,64 @@
+import type { Anomalies } from '../../analysis/anomalies/anomalies.ts';
+import type { BottomUp } from '../../analysis/critical-path/bottom-up.ts';
+import type { TopDown } from '../../analysis/critical-path/top-down.ts';
+import type { Groups } from '../../analysis/groups/groups.ts';
+import type { OperationSpans } from '../../analysis/operation/operation.ts';
+import type { Dependents } from '../../analysis/paths/dependents.ts';
+import type { Endpoints } from '../../analysis/paths/endpoints.ts';
+import type { Errors } from '../../analysis/paths/errors.ts';
+import type { Flows } from '../../analysis/paths/flows.ts';
+import type { Paths } from '../../analysis/paths/paths.ts';
+import type { Listing } from '../../analysis/selection/source.ts';
+import type { Diff } from '../../analysis/text/diff.ts';
+import type { Explanation } from '../../analysis/text/explain.ts';
+import type { TraceView } from '../../analysis/traces/trace-view.ts';
+import type { Overview } from '../../controller-core.ts';
+import type { OperationName } from '../../learn/operation-name.ts';
+import type { AgentRow } from '../../server/agent-roster.ts';
+import type { Status } from '../../server/routes/steering.ts';
+import type { SavedPin } from '../../server/saved-pins.ts';
+import type { History } from '../../store/history.ts';
+import type { BeliefPoint, SavingsPoint } from '../../store/readings.ts';
+
+/** What each route under /api/v1 answers. */
+export interface Answers {
+  status: Status;
+  ranking: Overview;
+  savings: { stepMs: number; points: SavingsPoint[] };
+  beliefs: { stepMs: number; points: BeliefPoint[] };
+  trends: { trends: (OperationName & { points: BeliefPoint[] })[] };
+  agents: { count: number; agents: AgentRow[] };
+  pins: { pins: SavedPin[] };
+  history: History;
+  operation: OperationSpans;
+  endpoints: Endpoints;
+  'critical-path': TopDown;
+  'bottom-up': BottomUp;
+  anomalies: Anomalies;
+  paths: Paths;
+  flows: Flows;
+  errors: Errors;
+  dependents: Dependents;
+  groups: Groups;
+  traces: Listing;
+  explain: Explanation;
+  diff: Diff;
+  [trace: `traces/${string}`]: TraceView;
+}
+
+export type Params = Readonly<Record<string, string | number | undefined>>;
+
+export class SignInNeeded extends Error {}
+
+/** A running controller, or the data inside a report. Failures are errors whose message is for the user. */
+export interface Backend {
+  /** Only for a report: what it was made from. */
+  readonly report?: { readonly inputs: string[]; readonly note: string };
+  get<Route extends keyof Answers>(route: Route, params: Params, signal?: AbortSignal): Promise<Answers[Route]>;
+  change<Answer>(method: 'PUT' | 'POST' | 'DELETE', route: string, params: Params, body?: object): Promise<Answer>;
+}
+
+export const givenOf = (params: Params): Record<string, string> =>
+  Object.fromEntries(
+    Object.entries(params).flatMap(([key, value]) => (value === undefined ? [] : [[key, String(value)]])),
+  );

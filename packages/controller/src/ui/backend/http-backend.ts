@@ -1,0 +1,24 @@
+import { remembered } from '../state/remembered.ts';
+import { type Backend, givenOf, type Params, SignInNeeded } from './backend.ts';
+
+async function ask<Answer>(route: string, params: Params, init: RequestInit, type?: string): Promise<Answer> {
+  const token = remembered.token.get();
+  const headers = { ...(token && { authorization: `Bearer ${token}` }), ...(type && { 'content-type': type }) };
+  const response = await fetch(`api/v1/${route}?${new URLSearchParams(givenOf(params))}`, { ...init, headers }).catch(
+    () => {
+      throw new Error('The controller cannot be reached.');
+    },
+  );
+  if (response.status === 401) throw new SignInNeeded();
+  const answer = await response.json().catch(() => undefined);
+  if (response.ok && answer) return answer;
+  throw new Error(answer?.message ?? `The controller answered ${response.status}.`);
+}
+
+export const httpBackend: Backend = {
+  get: (route, params, signal) => ask(route, params, { signal }),
+  change: (method, route, params, body) =>
+    body === undefined || body instanceof FormData
+      ? ask(route, params, { method, body })
+      : ask(route, params, { method, body: JSON.stringify(body) }, 'application/json'),
+};

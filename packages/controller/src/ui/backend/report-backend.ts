@@ -1,0 +1,51 @@
+import { ANALYSES } from '../../analysis/catalogue.ts';
+import { MemorySource } from '../../analysis/selection/source.ts';
+import { traceView } from '../../analysis/traces/trace-view.ts';
+import { type ReportData, unpackTraces } from '../../report/packed.ts';
+import type { Status } from '../../server/routes/steering.ts';
+import { isUnbroken, mainTop } from '../../trace/trace.ts';
+import { counted, grouped } from '../../wording.ts';
+import { type Backend, givenOf } from './backend.ts';
+
+/** Runs the controller's own analyses in the page. Flows that are saved last until it is closed. */
+export function reportBackend(data: ReportData): Backend {
+  const candidates = unpackTraces(data);
+  const flows = new Map(Object.entries(data.flows));
+  const source = new MemorySource(candidates, flows);
+  const starts = candidates
+    .map(({ trace }) => Math.floor((trace.originUs + mainTop(trace).start) / 1000))
+    .sort((a, b) => a - b);
+  const extent = { fromMs: Math.max(0, starts[0] ?? 0), toMs: (starts.at(-1) ?? 0) + 1 };
+  const status: Status = { version: data.version, nowMs: extent.toMs, epochMs: 0, extent };
+
+  async function answer(route: string, given: Record<string, string>): Promise<unknown> {
+    // Lets the page show that it is loading before the work begins.
+    await new Promise((resolve) => setTimeout(resolve, 20));
+    if (route === 'status') return status;
+    if (route === 'ranking')
+      return {
+        ...data.overview,
+        ranking: data.overview.ranking
+          .filter((row) => (given.service ?? row.service) === row.service)
+          .slice(0, Number(given.limit ?? Infinity)),
+      };
+    const analysis = ANALYSES.find(({ name }) => name === route);
+    if (analysis) return analysis.run(source, given, status.nowMs);
+    const traceId = route.replace('traces/', '').toLowerCase().padStart(32, '0');
+    const found = candidates.find(({ trace }) => trace.traceId === traceId);
+    if (found === undefined) throw new Error('This report has no trace with this id.');
+    return traceView(found.trace, !found.isPartial && isUnbroken(found.trace));
+  }
+
+  const held = candidates.length < data.tracesRead ? `A random ${grouped(candidates.length)} of ` : '';
+  return {
+    report: { inputs: data.inputs, note: [`${held}${counted(data.tracesRead, 'trace')}.`, ...data.warnings].join(' ') },
+    get: (route, params) => answer(route, givenOf(params)) as never,
+    async change(method, route, _params, body) {
+      const name = decodeURIComponent(route.replace('flows/', ''));
+      if (method === 'PUT') flows.set(name, (body as { flow: string }).flow);
+      else flows.delete(name);
+      return undefined as never;
+    },
+  };
+}

@@ -1,0 +1,31 @@
+import type { JSX } from 'preact';
+import type { TraceLine } from '../../trace/line.ts';
+import { counted, grouped, timeText } from '../../wording.ts';
+import { traceHref } from '../state/links.ts';
+import { Badge, Meter, Name, TraceLink } from './labels.tsx';
+import { type Column, Table } from './table.tsx';
+import { clockText } from './times.ts';
+
+export function TraceTable({ traces, limit }: { traces: readonly TraceLine[]; limit?: number }): JSX.Element {
+  const longest = Math.max(...traces.map((trace) => trace.durationUs));
+  const columns: Column<TraceLine>[] = [
+    { title: 'Trace', cell: (trace) => <TraceLink id={trace.traceId} /> },
+    { title: 'Start', cell: (trace) => clockText(trace.startUs / 1000) },
+    { title: 'Endpoint', isWide: true, cell: (trace) => <Name named={trace} href={traceHref(trace.traceId)} /> },
+    {
+      title: 'Notes',
+      cell: ({ errors, whole }) => (
+        <>
+          {errors > 0 && <Badge tone="bad">{counted(errors, 'error')}</Badge>} {!whole && <Badge>not whole</Badge>}
+        </>
+      ),
+    },
+    { title: 'Spans', isNumber: true, cell: (trace) => grouped(trace.spans) },
+    {
+      title: 'Duration',
+      isNumber: true,
+      cell: ({ durationUs }) => <Meter share={durationUs / longest || 0} text={timeText(durationUs)} />,
+    },
+  ];
+  return <Table columns={columns} rows={traces} limit={limit} />;
+}

@@ -1,0 +1,11 @@
+import type { OperationName } from '../../learn/operation-name.ts';
+import { labelOf, type Named } from '../../trace/names.ts';
+import { hrefTo } from './place.ts';
+
+export const operationHref = ({ service, operation, target, scope }: Named & Partial<OperationName>): string =>
+  hrefTo('operation', { service, operation, target, scope });
+
+export const endpointHref = (endpoint: Named | string): string =>
+  hrefTo('endpoint', { endpoint: typeof endpoint === 'string' ? endpoint : labelOf(endpoint) });
+
+export const traceHref = (id: string, span?: string): string => hrefTo('trace', { id, span });

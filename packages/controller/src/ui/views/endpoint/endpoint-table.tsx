@@ -1,0 +1,22 @@
+import type { JSX } from 'preact';
+import type { Compared } from '../../../analysis/paths/change.ts';
+import type { Named } from '../../../trace/names.ts';
+import { metricColumns } from '../../parts/comparison.tsx';
+import { Name } from '../../parts/labels.tsx';
+import { Panel } from '../../parts/panel.tsx';
+import { Table } from '../../parts/table.tsx';
+import { endpointHref } from '../../state/links.ts';
+import { useSession } from '../../state/session.ts';
+import { useQuery } from '../../state/use-query.ts';
+
+export function EndpointTable(): JSX.Element {
+  const { from, to } = useSession().range;
+  const name = { title: 'Endpoint', isWide: true, cell: (row: Named) => <Name named={row} href={endpointHref(row)} /> };
+  return (
+    <Panel title="Endpoints" query={useQuery('endpoints', { from, to })}>
+      {({ endpoints }) => (
+        <Table<Named & Compared> columns={[name, ...metricColumns('Traces', false)]} rows={endpoints} />
+      )}
+    </Panel>
+  );
+}

@@ -1,0 +1,73 @@
+import type { JSX } from 'preact';
+import type { AgentRow } from '../../../server/agent-roster.ts';
+import { grouped } from '../../../wording.ts';
+import { Badge, Service, Text, type Tone } from '../../parts/labels.tsx';
+import { Empty, Panel } from '../../parts/panel.tsx';
+import { type Column, Table } from '../../parts/table.tsx';
+import { lengthText } from '../../parts/times.ts';
+import { useSession } from '../../state/session.ts';
+import { useQuery } from '../../state/use-query.ts';
+
+const ROWS = 200;
+
+const HEALTH: Record<AgentRow['health'], [Tone, string]> = {
+  healthy: ['good', 'It reports, and follows a recent policy.'],
+  behind: ['warn', 'It reports, but has not taken the latest policies.'],
+  silent: ['bad', 'It has stopped, or cannot reach the controller.'],
+};
+
+export function Agents(): JSX.Element {
+  const { nowMs } = useSession().status;
+  const query = useQuery('agents', { limit: ROWS });
+  const columns: Column<AgentRow>[] = [
+    {
+      title: 'Service',
+      isWide: true,
+      cell: ({ service, version, host, agentId }) => (
+        <>
+          <Service name={service} />{' '}
+          <span class="muted">
+            <Text>{[version, host ?? agentId.slice(0, 8)].filter(Boolean).join(' ')}</Text>
+          </span>
+        </>
+      ),
+    },
+    {
+      title: 'Policy',
+      help: 'The version in its last report',
+      cell: ({ policyId }) => (
+        <span class="code">
+          <Text>{policyId.slice(0, 8) || 'none yet'}</Text>
+        </span>
+      ),
+    },
+    {
+      title: 'Reported',
+      isNumber: true,
+      cell: ({ lastReportMs }) => `${lengthText(Math.ceil(Math.max(1, nowMs - lastReportMs) / 1000) * 1000)} ago`,
+    },
+    {
+      title: 'Health',
+      cell: ({ health, dryRun }) => (
+        <>
+          <Badge tone={HEALTH[health][0]} title={HEALTH[health][1]}>
+            {health}
+          </Badge>{' '}
+          {dryRun && <Badge>dry run</Badge>}
+        </>
+      ),
+    },
+  ];
+  const { count = 0 } = query.data ?? {};
+  return (
+    <Panel title="Agents" query={query} note={count > ROWS && `${ROWS} of ${grouped(count)}, those in trouble first.`}>
+      {({ agents }) =>
+        agents.length === 0 ? (
+          <Empty>No agent has reported in the last hour.</Empty>
+        ) : (
+          <Table columns={columns} rows={agents} limit={5} keyOf={(agent) => agent.agentId} />
+        )
+      }
+    </Panel>
+  );
+}

@@ -1,0 +1,71 @@
+import type { JSX } from 'preact';
+import { quotedName } from '../../../analysis/selection/flow.ts';
+import { Segments, TextField, Toggle, useChoice } from '../../parts/controls.tsx';
+import { DropZone } from '../../parts/drop-zone.tsx';
+import { Panel } from '../../parts/panel.tsx';
+import { TraceTable } from '../../parts/trace-table.tsx';
+import { traceHref } from '../../state/links.ts';
+import { goTo } from '../../state/place.ts';
+import { useSession } from '../../state/session.ts';
+import { useQuery } from '../../state/use-query.ts';
+
+const ORDERS = { newest: 'Newest', slowest: 'Slowest' };
+const LIMIT = 200;
+
+function openById(event: SubmitEvent): void {
+  event.preventDefault();
+  goTo(traceHref(String(new FormData(event.currentTarget as HTMLFormElement).get('id')).trim()));
+}
+
+export function SearchView(): JSX.Element {
+  const { place, range, backend } = useSession();
+  const { service, endpoint, calls, attribute, minDuration, errors, whole } = place.params;
+  const order = useChoice('order', ORDERS);
+  const filters = {
+    service,
+    endpoint,
+    attribute,
+    minDuration,
+    errors,
+    flow: calls && `calls ${quotedName(calls)}`,
+    partial: whole === undefined ? '' : undefined,
+  };
+  const query = useQuery('traces', { from: range.from, to: range.to, order, limit: LIMIT, ...filters });
+  return (
+    <div class="stack">
+      <div class="heading">
+        <h1>Traces</h1>
+        <form class="controls" onSubmit={openById}>
+          <label class="field">
+            <span>Trace id</span>
+            <input type="text" name="id" class="code" size={34} required spellcheck={false} />
+          </label>
+          <button type="submit">Open</button>
+        </form>
+      </div>
+      <search class="controls">
+        <TextField label="Service" param="service" size={11} />
+        <TextField label="Endpoint" param="endpoint" />
+        <TextField label="Calls" param="calls" hint="operation" />
+        <TextField label="Attribute" param="attribute" hint="key=value" />
+        <TextField label="At least" param="minDuration" hint="250ms" size={6} />
+        <Toggle label="With errors" param="errors" />
+        <Toggle label="Not thinned" param="whole" />
+      </search>
+      <Panel
+        title="Results"
+        query={query}
+        controls={<Segments label="Order" param="order" value={order} options={ORDERS} />}
+        note={(query.data?.traces ?? 0) > LIMIT && `The first ${LIMIT} are listed.`}
+      >
+        {({ found }) => <TraceTable traces={found} limit={20} />}
+      </Panel>
+      {!backend.report && (
+        <details class="panel">
+          <summary>Add trace files</summary>
+          <DropZone />
+        </details>
+      )}
+    </div>
+  );
+}

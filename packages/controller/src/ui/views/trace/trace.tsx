@@ -1,0 +1,94 @@
+import type { JSX } from 'preact';
+import { type SpanView, TRACE_STATES, type TraceView } from '../../../analysis/traces/trace-view.ts';
+import { counted, grouped, timeText } from '../../../wording.ts';
+import { Segments, useChoice } from '../../parts/controls.tsx';
+import { Badge, Name, Stats, type Tone } from '../../parts/labels.tsx';
+import { Empty, Failure } from '../../parts/panel.tsx';
+import { clockText } from '../../parts/times.ts';
+import { endpointHref } from '../../state/links.ts';
+import { hrefTo } from '../../state/place.ts';
+import { useSession } from '../../state/session.ts';
+import { useQuery } from '../../state/use-query.ts';
+import { DiffPanel } from './diff.tsx';
+import { ExplanationPanel, Findings } from './explanation.tsx';
+import { Waterfall } from './waterfall.tsx';
+
+const TABS = { waterfall: 'Waterfall', text: 'Explanation', diff: 'Diff' };
+const TONES: Record<TraceView['state'], Tone> = {
+  whole: 'good',
+  thinned: 'plain',
+  rescued: 'warn',
+  incomplete: 'warn',
+  assembling: 'plain',
+};
+/** Enough to know an endpoint's usual traces. */
+const SAMPLE = 1000;
+
+function Loaded({ trace }: { trace: TraceView }): JSX.Element {
+  const { from, to } = useSession().range;
+  const tab = useChoice('tab', TABS);
+  const { traceId, spans, state, warnings, pathId } = trace;
+  const root = (spans.find((span) => span.critical) ?? spans[0]) as SpanView;
+  // A trace from a link can lie outside the range, and is then set against all others.
+  const usual = {
+    trace: traceId,
+    sample: SAMPLE,
+    ...(root.startUs >= from * 1000 && root.startUs < to * 1000 && { from, to }),
+  };
+  const explanation = useQuery('explain', usual);
+  return (
+    <div class="stack">
+      <div class="heading">
+        <div class="verdict">
+          <h1>
+            <Name named={root} href={endpointHref(root)} />
+          </h1>
+          <p class="controls">
+            <span class="code">{traceId}</span>
+            <span>{clockText(root.startUs / 1000)}</span>
+            <a href={hrefTo('architecture', { tab: 'flows', path: pathId })}>Its path</a>
+            <Badge tone={TONES[state]} title={TRACE_STATES[state]}>
+              {state}
+            </Badge>
+            {state !== 'whole' && <span>{TRACE_STATES[state]}</span>}
+          </p>
+        </div>
+        <Stats
+          items={[
+            ['Duration', timeText(root.durationUs)],
+            ['Spans', grouped(spans.length)],
+            ['Services', grouped(new Set(spans.map((span) => span.service)).size)],
+            ['Errors', grouped(spans.filter((span) => span.failed).length)],
+          ]}
+        />
+      </div>
+      <ul class="findings">
+        <Findings query={explanation} />
+        {warnings.map(({ kind, message, spans: count }) => (
+          <li key={kind}>
+            <Badge>repaired</Badge> {message}: {counted(count, 'span')}.
+          </li>
+        ))}
+      </ul>
+      <div class="bar">
+        <Segments isTabs label="Trace" param="tab" value={tab} options={TABS} />
+      </div>
+      {tab === 'waterfall' && <Waterfall spans={spans} />}
+      {tab === 'text' && <ExplanationPanel query={explanation} />}
+      {tab === 'diff' && <DiffPanel usual={usual} />}
+    </div>
+  );
+}
+
+export function TraceDetailView(): JSX.Element {
+  const { id } = useSession().place.params;
+  const { data, error, retry } = useQuery(`traces/${encodeURIComponent(id ?? '')}`, id ? {} : undefined);
+  if (!id)
+    return (
+      <Empty>
+        Choose a trace in <a href={hrefTo('traces')}>the search</a>.
+      </Empty>
+    );
+  if (error !== undefined) return <Failure message={error} retry={retry} />;
+  return data ? <Loaded trace={data} /> : <Empty>Loading…</Empty>;
+}
