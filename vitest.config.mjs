@@ -12,7 +12,13 @@ export default defineConfig({
     ],
   },
   test: {
-    include: ['test/**/*.test.mjs'],
+    projects: [
+      {
+        extends: true,
+        test: { name: 'main', include: ['test/{sampler,agent,controller,analysis,system}/*.test.mjs'] },
+      },
+      ...['browser'].map((name) => ({ extends: true, test: { name, include: [`test/${name}/*.test.mjs`] } })),
+    ],
     // No test measures time. These limits only end a hang, so they leave room for a busy machine.
     testTimeout: 120_000,
     hookTimeout: 120_000,

@@ -28,7 +28,7 @@ describe('a trace as text', () => {
   test('a slow task is named, and not its callers', async () => {
     const { findings } = await explain(request(0, { ms: 80 }));
     expect(findings.map(({ text }) => text)).toEqual([
-      expect.stringMatching(/^It was slower than 100% of this endpoint's requests/),
+      expect.stringMatching(/^It was slower than all of this endpoint's requests/),
       expect.stringMatching(/^db db spent 80.0 ms of its own, where 5.3 ms is usual/),
     ]);
   });
@@ -41,7 +41,7 @@ describe('a trace as text', () => {
       'db db failed (timeout), and the error stopped at cart cart.',
       'db db had an event that none of 60 other spans have: Retry {id} of {id}.',
       'fallback fallback ran, as it does in none of 60 other requests.',
-      'ads ads is missing. It runs in 100% of other requests.',
+      'ads ads is missing. It runs in all of the other requests.',
     ]);
   });
 

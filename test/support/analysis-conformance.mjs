@@ -103,7 +103,11 @@ export function analysisSuite(createPlace) {
       groups: { keepIncomplete: '' },
       explain: { trace: idOf(24) },
       diff: { trace: idOf(24) },
+      endpoints: compared,
+      operation: { service: 'db', operation: 'db', boxMin: '15ms' },
+      traces: { order: 'slowest', errors: '', limit: '5' },
     };
+    expect(Object.keys(questions).sort()).toEqual(ANALYSES.map(({ name }) => name).sort());
     for (const [name, given] of Object.entries(questions)) {
       const [stored, inMemory] = await Promise.all(
         [sourceIn(store), sourceOf(TRACES, flows)].map((source) => named(name).run(source, given, 0)),
@@ -123,6 +127,15 @@ export function analysisSuite(createPlace) {
     });
     expect(await run('paths', { endpoint: 'web' })).toMatchObject({ traces: 50, leftOut: { partial: 30, filter: 80 } });
     expect((await run('paths', { partial: '' })).traces).toBe(160);
+  });
+
+  test('a record gives way to the one that supersedes it, and the extent covers them all', async () => {
+    const store = await createPlace()();
+    expect(await store.index.extent()).toBeUndefined();
+    await write(store, NOW, [TRACES[0], TRACES[9].slice(1)]);
+    await store.write({ nowMs: NOW + 1, traces: [recordOf(TRACES[9])], superseded: [idOf(9)] });
+    expect(await store.index.find({}, 'newest', 9)).toMatchObject([{ operation: 'web' }, { traceId: idOf(0) }]);
+    expect(await store.index.extent()).toEqual({ fromMs: Number(secondsIn(0)), toMs: Number(secondsIn(9)) + 1 });
   });
 
   test("a path's shape outlives the trace that it was stored with", async () => {

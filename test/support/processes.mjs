@@ -12,8 +12,11 @@ export const fixture = (name) => inRepository(`test/fixtures/${name}`);
 export const SPANWISE = inRepository('node_modules/.bin/spanwise');
 export const PUBLIC_DATA = process.env.SPANWISE_PUBLIC_DATA;
 
-export const isInstalled = (command) =>
-  process.env.PATH.split(delimiter).some((folder) => existsSync(join(folder, command)));
+export const pathOf = (command) =>
+  process.env.PATH.split(delimiter)
+    .map((folder) => join(folder, command))
+    .find(existsSync);
+export const isInstalled = (command) => pathOf(command) !== undefined;
 
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'spanwise-test-'));

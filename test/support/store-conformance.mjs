@@ -106,6 +106,18 @@ export function conformanceSuite(createPlace) {
     expect(await store.policies(HOSTILE, 2)).toEqual([policies[2], policies[1]]);
   });
 
+  test('readings are averaged by step, for the series that are asked for', async () => {
+    const store = await createPlace()();
+    const readings = [0, 1, 2, 7, 9].flatMap((n) =>
+      [HOSTILE, 'other'].map((series) => ({ series, timeMs: NOW + n, values: [n, 1] })),
+    );
+    await store.write({ nowMs: NOW, readings });
+    expect(await store.readings([HOSTILE], { fromMs: NOW + 1, toMs: NOW + 9, stepMs: 3 })).toEqual([
+      { series: HOSTILE, timeMs: NOW + 1, values: [1.5, 1, 0, 0, 0, 0] },
+      { series: HOSTILE, timeMs: NOW + 7, values: [7, 1, 0, 0, 0, 0] },
+    ]);
+  });
+
   test('every resolution counts every span once, before, during and after the roll-ups, late data included', async () => {
     const store = await createPlace()();
     const totals = async () => {

@@ -19,7 +19,7 @@ const recording = () => writeFile('traces.jsonl', toJsonLines(TRACES));
 const QUESTIONS = [
   [['critical-path'], /web web +120 /],
   [['critical-path', '--tree', '--heat-map', '--split', 'service.name'], /P99, the mean of.*SLOWEST.*by service.name/s],
-  [['critical-path', '--baseline-to', secondsIn(60)], /Baseline All to All, the mean of 60 and 60 traces/],
+  [['critical-path', '--baseline-to', secondsIn(60)], /All against the baseline, the mean of 60 and 60 traces/],
   [['critical-path', '--bottom-up'], /Longest call chain +3.0/],
   [['anomalies'], new RegExp(`${idOf(119)}.*took 90.0 ms of its own`, 's')],
   [['paths', '--hops', '--flow', 'calls cart after web'], /web → cart +120/],

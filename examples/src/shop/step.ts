@@ -19,7 +19,9 @@ export function setFault(fault: Fault): void {
 export function step(name: string, usualMs = 0): Promise<void> {
   return tracer.startActiveSpan(name, async (span) => {
     const fault = faults.get(name);
-    const waitMs = usualMs * (0.75 + Math.random() / 2) + (fault?.delayMs ?? 0);
+    const rows = 15 + Math.floor(Math.random() * 11);
+    const waitMs = (usualMs * rows) / 20 + (fault?.delayMs ?? 0);
+    if (usualMs > 0) span.setAttributes({ 'db.rows': rows, 'db.plan': fault?.delayMs ? 'full scan' : 'index' });
     try {
       if (waitMs > 0) await sleep(waitMs);
       if (fault?.failures) {

@@ -36,6 +36,7 @@ export interface InteriorOperation extends Named {
 }
 
 export interface BottomUp extends Coverage {
+  /** Those with more than their root on the critical path. */
   readonly endpoints: number;
   /** By effect. */
   readonly operations: InteriorOperation[];
@@ -106,6 +107,8 @@ class Survey {
   finish(coverage: Coverage): BottomUp {
     const { endpointTimes } = this;
     const allUs = [...endpointTimes.values()].reduce((sum, micros) => sum + micros, 0);
+    const endpoints = new Set([...this.totals.values()].flatMap(({ timeByEndpoint }) => [...timeByEndpoint.keys()]))
+      .size;
     const operations = [...this.totals].map(([operation, { calls, criticalCalls, callers, timeByEndpoint }]) => {
       this.measure('callers').add(callers.size);
       let [exclusiveUs, shares] = [0, 0];
@@ -115,7 +118,7 @@ class Survey {
       }
       return {
         ...this.operations.named(operation),
-        effect: Number((shares / endpointTimes.size).toPrecision(4)),
+        effect: Number((shares / endpoints).toPrecision(4)),
         share: Number((exclusiveUs / (allUs || 1)).toPrecision(4)),
         ...{ exclusiveUs: tidy(exclusiveUs), endpoints: timeByEndpoint.size, calls, criticalCalls },
       };
@@ -126,7 +129,7 @@ class Survey {
     ]);
     return {
       ...leavingOut(coverage, 'no-times', this.untimed),
-      endpoints: endpointTimes.size,
+      endpoints,
       operations: operations.sort((a, b) => b.effect - a.effect),
       distributions: Object.fromEntries(distributions),
     };

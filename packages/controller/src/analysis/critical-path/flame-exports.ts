@@ -1,6 +1,6 @@
 import { labelOf } from '../../trace/names.ts';
 import { counted, printable, shortened, timeChange } from '../../wording.ts';
-import { type Box, describeFrame, flameBoxes, growthOf, hueOf } from './flame.ts';
+import { type Box, describeFrame, flameBoxes, growthOf, huePicker } from './flame.ts';
 import type { Frame, MergedTree } from './merged-tree.ts';
 
 const SIZE = { width: 1200, margin: 10, row: 18, title: 26, character: 6.7 };
@@ -28,13 +28,13 @@ const xmlText = (text: string): string =>
     .replace(/[\p{Cs}\ufffe\uffff]/gu, '\ufffd')
     .replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 
-function boxSvg({ frame, left, width, change }: Box, root: Frame, top: number): string {
+function boxSvg({ frame, left, width, change }: Box, root: Frame, top: number, hue: number): string {
   const span = SIZE.width - 2 * SIZE.margin;
   const [x, y, pixels] = [SIZE.margin + left * span, top + frame.depth * SIZE.row, width * span];
   if (pixels < 0.2) return '';
   const fill = frame.baseline
     ? `hsl(${change > 0 ? 8 : 212},${Math.round(Math.min(1, Math.abs(change) * 8) * 80)}%,${Math.round(91 - Math.abs(change) * 24)}%)`
-    : `hsl(${hueOf(frame.service)},55%,78%)`;
+    : `hsl(${hue},55%,78%)`;
   const label = `${Math.abs(change) >= 0.05 ? `${timeChange(growthOf(frame))} ` : ''}${printable(labelOf(frame))}`;
   const room = Math.floor((pixels - 6) / SIZE.character);
   // The inner viewport clips letters that are wider than reckoned.
@@ -45,6 +45,7 @@ function boxSvg({ frame, left, width, change }: Box, root: Frame, top: number): 
 
 /** One flame graph below the other, with no script. */
 export function toFlameSvg(trees: readonly MergedTree[]): string {
+  const hueOf = huePicker();
   let top = 0;
   let body = '';
   for (const { title, traces, frames } of trees) {
@@ -54,7 +55,7 @@ export function toFlameSvg(trees: readonly MergedTree[]): string {
     const heading = `${shortened(labelOf(root), 90)}: ${title}, ${counted(traces, 'trace')}${key}`;
     top += SIZE.title;
     body += `<text x="${SIZE.margin}" y="${top - 8}" font-weight="bold">${xmlText(heading)}</text>\n`;
-    for (const box of flameBoxes(frames)) body += boxSvg(box, root, top);
+    for (const box of flameBoxes(frames)) body += boxSvg(box, root, top, hueOf(box.frame.service));
     top += (frames.reduce((most, frame) => Math.max(most, frame.depth), 0) + 1) * SIZE.row + SIZE.margin;
   }
   const size = `width="${SIZE.width}" height="${top}" viewBox="0 0 ${SIZE.width} ${top}"`;

@@ -1,3 +1,4 @@
+import { entryOf } from '../../entry-of.ts';
 import { labelOf } from '../../trace/names.ts';
 import { percent, timeChange, timeText } from '../../wording.ts';
 import type { Frame } from './merged-tree.ts';
@@ -42,9 +43,8 @@ export function describeFrame(frame: Frame, root: Frame): string {
   return `${labelOf(frame)}: ${total}, ${timeText(exclusiveUs)} its own${change}`;
 }
 
-/** One of twelve hues, always the same for a service. */
-export function hueOf(service: string): number {
-  let hash = 0;
-  for (let index = 0; index < service.length; index++) hash = Math.imul(hash ^ service.charCodeAt(index), 0x9e3779b1);
-  return ((hash >>> 16) % 12) * 24 + 36;
+/** Gives each service a hue as it is first met, a golden angle from the last, so that a few are never alike. */
+export function huePicker(): (service: string) => number {
+  const hues = new Map<string, number>();
+  return (service) => entryOf(hues, service, () => Math.round(250 + hues.size * 137.5) % 360);
 }

@@ -64,7 +64,10 @@ function differenceOf(endpoint: Chain, table: PathTable, earlier: PathTable | un
   });
   const own = options.percentile ?? (earlier ? 'all' : 95);
   const other = options.baselinePercentile ?? (earlier ? own : 50);
-  const title = `${earlier ? 'Baseline ' : ''}${titleOf(other)} to ${titleOf(own)}`;
+  const title =
+    earlier && own === other
+      ? `${titleOf(own)} against the baseline`
+      : `${earlier ? 'Baseline ' : ''}${titleOf(other)} to ${titleOf(own)}`;
   return mergedTree(title, endpoint, at(table, own), at(earlier ?? table, other));
 }
 

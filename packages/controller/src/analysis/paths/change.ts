@@ -18,10 +18,10 @@ export interface Compared extends Metrics {
   readonly change?: Change;
 }
 
-function changeOf(now: Metrics, before: Metrics): Change {
+function changeOf(now: Metrics, before: Metrics, leastUs: number): Change {
   if (before.count === 0) return now.count === 0 ? 'same' : 'new';
   if (now.count === 0) return 'gone';
-  if (Math.min(now.count, before.count) < MIN_CALLS) return 'same';
+  if (Math.min(now.count, before.count) < MIN_CALLS || Math.abs(now.meanUs - before.meanUs) < leastUs) return 'same';
   if (now.meanUs > before.meanUs * FACTOR) return 'slower';
   return before.meanUs > now.meanUs * FACTOR ? 'faster' : 'same';
 }
@@ -42,13 +42,14 @@ export class Sides {
     sums.sumUs += sumUs;
   }
 
-  compared(hasBaseline: boolean): Compared {
+  /** A mean that has moved by less than `leastUs` is the same. */
+  compared(hasBaseline: boolean, leastUs = 0): Compared {
     const [now, before] = this.sums.map(({ count, errors, sumUs }) => ({
       count,
       errors,
       errorRate: Number((errors / (count || 1)).toPrecision(4)),
       meanUs: Math.round((sumUs / (count || 1)) * 10) / 10,
     })) as [Metrics, Metrics];
-    return hasBaseline ? { ...now, baseline: before, change: changeOf(now, before) } : now;
+    return hasBaseline ? { ...now, baseline: before, change: changeOf(now, before, leastUs) } : now;
   }
 }

@@ -5,6 +5,9 @@ import type { Census } from '../selection/census.ts';
 import { nameOf, shapeIn } from './censuses.ts';
 import { type Compared, Sides } from './change.ts';
 
+/** A hop that changes by less than this share of its request is not marked. */
+const MATERIAL_SHARE = 0.01;
+
 /** A hop is followed by those below it. */
 export interface HopRow extends Named, Compared {
   readonly depth: number;
@@ -58,8 +61,10 @@ export function hopRows(censuses: readonly Census[]): HopRow[] {
     [...siblings.values()].sort((a, b) => a.sides.weight - b.sides.weight);
   const rows: HopRow[] = [];
   const pending = lightestFirst(roots);
+  let leastUs = 0;
   for (let next = pending.pop(); next; next = pending.pop()) {
-    rows.push({ depth: next.depth, ...next.named, ...next.sides.compared(censuses.length > 1) });
+    if (next.depth === 0) leastUs = next.sides.compared(false).meanUs * MATERIAL_SHARE;
+    rows.push({ depth: next.depth, ...next.named, ...next.sides.compared(censuses.length > 1, leastUs) });
     for (const child of lightestFirst(next.children)) pending.push(child);
   }
   return rows;

@@ -29,7 +29,7 @@ export interface Evidence {
 }
 
 /** Rounded down, so that it claims no more than is so. */
-export const wholePercent = (share: number): string => `${Math.floor(share * 100)}%`;
+export const wholePercent = (share: number): string => (share >= 1 ? 'all' : `${Math.floor(share * 100)}%`);
 
 /** The share of its operation's spans that were faster, if that makes it slow. */
 export function slownessOf(task: Task, usual: Usual): number | undefined {
@@ -74,7 +74,7 @@ function slowTasks({ trace, tasks, usual }: Evidence): Finding[] {
     .map(({ task, own, extra, share }) => ({
       kind: 'slow',
       spanId: task.node.span.spanId,
-      text: `${taskTitle(task)} spent ${timeText(own)} of its own, where ${timeText(own - extra)} is usual. That is more than ${wholePercent(share)} of its spans do.`,
+      text: `${taskTitle(task)} spent ${timeText(own)} of its own, where ${timeText(own - extra)} is usual. That is more than ${wholePercent(share)} of its other spans do.`,
     }));
 }
 
@@ -149,7 +149,7 @@ function missing({ tasks, usual, rareBelow }: Evidence): Finding[] {
     )
     .map(([, operation]) => ({
       kind: 'missing',
-      text: `${labelOf(operation)} is missing. It runs in ${wholePercent(operation.calls.count / usual.traces)} of other requests.`,
+      text: `${labelOf(operation)} is missing. It runs in ${wholePercent(operation.calls.count / usual.traces)} of the other requests.`,
     }));
 }
 

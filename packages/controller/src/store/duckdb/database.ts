@@ -58,13 +58,13 @@ export class Database {
     }
   }
 
-  async read<Result>(work: (query: Query) => Promise<Result>): Promise<Result> {
+  async read<Result>(work: (query: Query, connection: DuckDBConnection) => Promise<Result>): Promise<Result> {
     if (this.isClosed) throw new StoreError('the store is closed');
     this.instance ??= DuckDBInstance.create(this.file, SETTINGS);
     const { instance } = this;
     const running = instance.then(async (opened) => {
       const connection = await opened.connect();
-      return work(queryOn(connection)).finally(() => connection.closeSync());
+      return work(queryOn(connection), connection).finally(() => connection.closeSync());
     });
     this.inUse.add(running);
     try {
@@ -81,6 +81,18 @@ export class Database {
     } finally {
       this.inUse.delete(running);
     }
+  }
+
+  /** Parses a column of JSON texts. The event loop turns after each chunk of 2,048, however many there are. */
+  documents<Document>(sql: string): Promise<Document[]> {
+    return this.read(async (_, connection) => {
+      const result = await connection.run(sql);
+      const documents: Document[] = [];
+      for (let chunk = await result.fetchChunk(); chunk?.rowCount; chunk = await result.fetchChunk()) {
+        for (const text of chunk.getColumnValues(0)) documents.push(JSON.parse(text as string));
+      }
+      return documents;
+    });
   }
 
   inTurn<Result>(work: (query: Query) => Promise<Result>): Promise<Result> {

@@ -16,12 +16,13 @@ import {
   type TraceRecord,
   type Write,
 } from '../store.ts';
+import { resourceIdOf, type StoredSpan, toSpan } from '../stored-span.ts';
 import { backfillProfiles } from './backfill.ts';
 import { Database, isAmong, type Values } from './database.ts';
 import { GroupCommit } from './group-commit.ts';
 import { applyRetention, bytesInUse } from './retention.ts';
 import { matching, readHistory, rollUp } from './roll-ups.ts';
-import { SPAN_COLUMNS, type SpanRow, toSpan } from './rows.ts';
+import { SPAN_AS_JSON } from './rows.ts';
 import { MIGRATIONS } from './schema.ts';
 import { DuckDbTraceIndex, TRACE_COLUMNS, type TraceRow, toRecord } from './trace-index.ts';
 
@@ -148,15 +149,14 @@ class DuckDbStore implements Store {
     return this.database.read((query) => query<Row>(sql, values));
   }
 
-  private async spansWhere(condition: string, values?: Values): Promise<Span[]> {
-    const rows = await this.select<SpanRow>(
-      `SELECT ${SPAN_COLUMNS} FROM spans WHERE ${condition} ORDER BY rowid`,
-      values,
+  private async spansWhere(condition: string): Promise<Span[]> {
+    const rows = await this.database.documents<StoredSpan>(
+      `SELECT ${SPAN_AS_JSON} FROM spans WHERE ${condition} ORDER BY rowid`,
     );
     if (rows.length === 0) return [];
     const found = await this.select<{ id: string; attributes: string }>(
       `SELECT resource_id AS id, any_value(attributes) AS attributes FROM resources WHERE ${isAmong('resource_id', 'ids')} GROUP BY ALL`,
-      { ids: JSON.stringify([...new Set(rows.map((row) => row.resourceId))]) },
+      { ids: JSON.stringify([...new Set(rows.map(resourceIdOf))]) },
     );
     const resources = new Map(found.map(({ id, attributes }) => [id, JSON.parse(attributes)]));
     return rows.map((row) => toSpan(row, resources));

@@ -119,27 +119,7 @@ export function rowsOf(write: Write, shapes: ReadonlyMap<string, string>): Recor
   };
 }
 
-export interface SpanRow extends Omit<Span, 'key' | 'attributes' | 'resource' | 'events'> {
-  keyName: string;
-  target: string;
-  resourceId: string;
-  attributes: string;
-  details: string;
-}
-
-export const SPAN_COLUMNS = `trace_id AS traceId, span_id AS spanId, parent_id AS parentId, service, scope, kind, name,
-  key_name AS keyName, target, start_us::DOUBLE AS startUs, start_extra_ns AS startExtraNs, duration_us AS durationUs,
-  failed, via_agent AS viaAgent, resource_id AS resourceId, attributes, details`;
-
-export function toSpan(row: SpanRow, resources: ReadonlyMap<string, Attributes>): Span {
-  const { keyName, target, resourceId, attributes, details, viaAgent, ...plain } = row;
-  return {
-    ...plain,
-    key: { scope: row.scope, kind: row.kind, name: keyName, target },
-    ...(viaAgent && { viaAgent }),
-    attributes: JSON.parse(attributes),
-    resource: resources.get(resourceId) ?? { 'service.name': row.service },
-    events: [],
-    ...JSON.parse(details || '{}'),
-  };
-}
+/** A span as JSON text. Parsing that takes a fraction of the time that rows take to cross into JavaScript. */
+export const SPAN_AS_JSON = `concat('[', json_array(trace_id, span_id, parent_id, service, scope, kind, name, key_name,
+  target, start_us, start_extra_ns, duration_us, failed, via_agent, resource_id), ',', attributes, ',',
+  coalesce(nullif(details, ''), '{}'), ']')`;

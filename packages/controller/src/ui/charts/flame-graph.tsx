@@ -42,6 +42,7 @@ export function FlameGraph({ frames }: { frames: readonly Frame[] }): JSX.Elemen
   const walk = (event: KeyboardEvent): void => {
     if (!event.key.startsWith('Arrow')) return;
     event.preventDefault();
+    setHover(undefined);
     const next = neighbourOf(boxes, focused, event.key);
     if (next)
       (event.currentTarget as HTMLElement).parentElement?.querySelectorAll('button')[boxes.indexOf(next)]?.focus();

@@ -60,7 +60,7 @@ export function LineChart<Point extends { timeMs: number }>({
   };
   const reading = series.map((each) => `${each.label} ${format(each.value(shown))}`).join(', ');
   return (
-    <div class="chart" ref={measure}>
+    <div class="chart">
       <div class="legend">
         {series.map((each, line) => (
           <span key={each.label}>
@@ -71,6 +71,7 @@ export function LineChart<Point extends { timeMs: number }>({
         <span class="muted">{clockText(shown.timeMs)}</span>
       </div>
       <div
+        ref={measure}
         role="slider"
         tabIndex={0}
         aria-label={label}

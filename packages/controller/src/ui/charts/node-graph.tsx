@@ -39,7 +39,7 @@ function layOut(allNodes: readonly GraphNode[], allEdges: readonly GraphEdge[]) 
   const graph = new dagre.graphlib.Graph().setGraph({
     rankdir: 'LR',
     nodesep: 16,
-    ranksep: 28,
+    ranksep: 40,
     edgesep: 10,
     marginx: 4,
     marginy: 4,

@@ -1,5 +1,5 @@
 import type { ComponentChildren, JSX } from 'preact';
-import { hueOf } from '../../analysis/critical-path/flame.ts';
+import { huePicker } from '../../analysis/critical-path/flame.ts';
 import { labelOf, type Named } from '../../trace/names.ts';
 import { printable } from '../../wording.ts';
 import { traceHref } from '../state/links.ts';
@@ -22,6 +22,8 @@ export const Badge = ({
 
 /** Text from traces. It cannot reorder what stands beside it. */
 export const Text = ({ children }: { children: unknown }): JSX.Element => <bdi>{printable(String(children))}</bdi>;
+
+const hueOf = huePicker();
 
 export const hueStyle = (service: string): Record<string, string> => ({ '--hue': String(hueOf(service)) });
 

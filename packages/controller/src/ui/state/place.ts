@@ -7,7 +7,7 @@ export interface Place {
   readonly params: Readonly<Record<string, string | undefined>>;
 }
 
-function currentPlace(): Place {
+export function currentPlace(): Place {
   const [, view, query] = /^#?\/?([^?]*)\??(.*)$/s.exec(location.hash) ?? [];
   return { view: view || 'overview', params: Object.fromEntries(new URLSearchParams(query)) };
 }

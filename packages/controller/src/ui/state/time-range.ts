@@ -49,7 +49,7 @@ export function rangeOf({ params }: Place, { extent, learnedMs = 0 }: Status, no
 
 export const COMPARISONS: Record<string, string> = {
   '': 'Nothing',
-  halves: 'First half against second',
+  halves: 'The range’s first half',
   previous: 'The period before',
   '1d': 'A day before',
   '7d': 'A week before',

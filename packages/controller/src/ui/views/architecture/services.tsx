@@ -5,10 +5,9 @@ import type { ServiceGraph } from '../../../analysis/paths/hops.ts';
 import { grouped, percent, timeText } from '../../../wording.ts';
 import { NodeGraph } from '../../charts/node-graph.tsx';
 import { CHANGES, metricColumns, usePeriods } from '../../parts/comparison.tsx';
-import { Name, Service } from '../../parts/labels.tsx';
+import { Service } from '../../parts/labels.tsx';
 import { Empty, Panel } from '../../parts/panel.tsx';
 import { type Column, Table } from '../../parts/table.tsx';
-import { operationHref } from '../../state/links.ts';
 import { hrefTo, hrefWith } from '../../state/place.ts';
 import { useSession } from '../../state/session.ts';
 import { useQuery } from '../../state/use-query.ts';
@@ -26,7 +25,15 @@ const CALL_COLUMN: Column<Call> = {
 };
 
 const RELATIVE_COLUMNS: Column<Relative>[] = [
-  { title: 'Operation', isWide: true, cell: (row) => <Name named={row} href={operationHref(row)} /> },
+  {
+    title: 'Service',
+    isWide: true,
+    cell: ({ service }) => (
+      <a href={hrefWith({ service })}>
+        <Service name={service} />
+      </a>
+    ),
+  },
   { title: 'Hops', isNumber: true, cell: (row) => row.hops },
   { title: 'Traces', isNumber: true, cell: (row) => grouped(row.traces) },
 ];
@@ -68,7 +75,11 @@ function Dependents({ service }: { service: string }): JSX.Element {
     <Panel title="Who depends on it" query={query} controls={<a href={hrefTo('traces', { service })}>Its traces</a>}>
       {({ dependents }) =>
         dependents.length > 0 ? (
-          <Table columns={RELATIVE_COLUMNS} rows={dependents} limit={8} />
+          <Table
+            columns={RELATIVE_COLUMNS}
+            rows={dependents.filter((row, at) => dependents.findIndex((other) => other.service === row.service) === at)}
+            limit={8}
+          />
         ) : (
           <Empty>No other service calls it.</Empty>
         )

@@ -84,7 +84,7 @@ export function TraceHeatMap({ map: { rows: allRows, columns, operations } }: { 
       </div>
       {rows.length < allRows.length && (
         <button type="button" class="more" onClick={() => setShowsAll(true)}>
-          Show {allRows.length} of {operations} operations
+          Show {allRows.length < operations ? `${allRows.length} of` : 'all'} {operations} operations
         </button>
       )}
       <ol class="chains" aria-label="The top call chains of that operation">

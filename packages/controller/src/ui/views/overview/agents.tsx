@@ -23,13 +23,18 @@ export function Agents(): JSX.Element {
     {
       title: 'Service',
       isWide: true,
-      cell: ({ service, version, host, agentId }) => (
+      cell: ({ service, version = '' }) => (
         <>
-          <Service name={service} />{' '}
-          <span class="muted">
-            <Text>{[version, host ?? agentId.slice(0, 8)].filter(Boolean).join(' ')}</Text>
-          </span>
+          <Service name={service} /> <Text>{version}</Text>
         </>
+      ),
+    },
+    {
+      title: 'Host',
+      cell: ({ host, agentId }) => (
+        <span class="code">
+          <Text>{host ?? agentId.slice(0, 8)}</Text>
+        </span>
       ),
     },
     {

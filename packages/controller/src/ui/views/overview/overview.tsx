@@ -4,11 +4,11 @@ import { keyOfName } from '../../../learn/operation-name.ts';
 import type { RankingRow } from '../../../learn/ranking.ts';
 import { grouped, milliseconds, percent } from '../../../wording.ts';
 import { LineChart, Sparkline } from '../../charts/line-chart.tsx';
-import { Badge, Meter, Name, Stats } from '../../parts/labels.tsx';
+import { Badge, Meter, Name, Stats, Text } from '../../parts/labels.tsx';
 import { Empty, Failure, Panel } from '../../parts/panel.tsx';
 import { ReasonBadge } from '../../parts/reason-badge.tsx';
 import { type Column, Table } from '../../parts/table.tsx';
-import { operationHref } from '../../state/links.ts';
+import { endpointHref, operationHref } from '../../state/links.ts';
 import { useSession } from '../../state/session.ts';
 import { type Query, useQuery } from '../../state/use-query.ts';
 import { EndpointTable } from '../endpoint/endpoint-table.tsx';
@@ -39,6 +39,15 @@ function Ranking({ query }: { query: Query<Overview> }): JSX.Element {
   const columns: Column<RankingRow>[] = [
     { title: '#', isNumber: true, cell: (_, index) => <span class="muted">{index + 1}</span> },
     { title: 'Operation', isWide: true, cell: (row) => <Name named={row} href={operationHref(row)} /> },
+    {
+      title: 'Matters most to',
+      cell: ({ endpoint }) =>
+        endpoint && (
+          <a class="muted" href={endpointHref(endpoint)}>
+            <Text>{endpoint}</Text>
+          </a>
+        ),
+    },
     {
       title: 'Utility',
       help: 'Its share of what explains latency',

@@ -1,5 +1,5 @@
 import type { Attributes } from '@opentelemetry/api';
-import type { JSX } from 'preact';
+import { Fragment, type JSX } from 'preact';
 import type { SpanView } from '../../../analysis/traces/trace-view.ts';
 import { shortened, timeChange, timeText } from '../../../wording.ts';
 import { Name, Text, TraceLink } from '../../parts/labels.tsx';
@@ -17,7 +17,12 @@ const Pairs = ({ pairs }: { pairs: Attributes }): JSX.Element => (
           value !== undefined && (
             <div key={key}>
               <dt>
-                <Text>{key}</Text>
+                {key.split(/(?<=[._])/).map((part, at) => (
+                  <Fragment key={at}>
+                    <Text>{part}</Text>
+                    <wbr />
+                  </Fragment>
+                ))}
               </dt>
               <dd>
                 {shortened(typeof value === 'string' ? value : JSON.stringify(value), MOST.characters)

@@ -6,7 +6,7 @@ import { grouped, timeText } from '../../../wording.ts';
 import { Toggle } from '../../parts/controls.tsx';
 import { asPercent, Badge, hueStyle, Name } from '../../parts/labels.tsx';
 import { Frame } from '../../parts/panel.tsx';
-import { replaceParams } from '../../state/place.ts';
+import { currentPlace, replaceParams } from '../../state/place.ts';
 import { useSession } from '../../state/session.ts';
 import { SpanDetails } from './span-details.tsx';
 import { type SpanRow, searchTextOf, treeOf, visibleRows, weightiest } from './span-rows.ts';
@@ -54,6 +54,7 @@ export function Waterfall({ spans }: { spans: readonly SpanView[] }): JSX.Elemen
   const [scrolled, setScrolled] = useState(0);
   const [sought, setSought] = useState('');
   const scroller = useRef<HTMLDivElement>(null);
+  const echoes = useRef(new Set<string | undefined>());
   const urlTimer = useRef<ReturnType<typeof setTimeout>>(undefined);
   const chosen = (byId.get(chosenId) ?? tops[0]) as SpanRow;
   const index = useMemo(() => rows.indexOf(chosen), [rows, chosen]);
@@ -77,9 +78,15 @@ export function Waterfall({ spans }: { spans: readonly SpanView[] }): JSX.Elemen
     if (row === undefined) return;
     reveal(row);
     clearTimeout(urlTimer.current);
-    urlTimer.current = setTimeout(() => replaceParams({ span: row.span.spanId, operation: undefined }), URL_DELAY_MS);
+    urlTimer.current = setTimeout(() => {
+      if (row.span.spanId !== currentPlace().params.span) echoes.current.add(row.span.spanId);
+      replaceParams({ span: row.span.spanId, operation: undefined });
+    }, URL_DELAY_MS);
   };
-  useEffect(() => reveal(byId.get(wanted) as SpanRow), [wanted]);
+  // By the time that a choice comes back from the URL, the next key may have been pressed.
+  useEffect(() => {
+    if (!echoes.current.delete(wanted)) reveal(byId.get(wanted) as SpanRow);
+  }, [wanted]);
   useEffect(() => () => clearTimeout(urlTimer.current), []);
   useLayoutEffect(() => {
     const element = scroller.current as HTMLDivElement;
@@ -145,7 +152,7 @@ export function Waterfall({ spans }: { spans: readonly SpanView[] }): JSX.Elemen
       <Frame
         title="Spans"
         controls={controls}
-        note="The dark line and ◆ mark the critical path, as inferred from the times. Ticks are events. Arrows move and fold."
+        note="The inner line and ◆ mark the critical path, as inferred from the times. Ticks are events. Arrows move and fold."
       >
         <div
           ref={scroller}

@@ -1,0 +1,122 @@
+import { createRequire } from 'node:module';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { link, panel, settled, shows, useBrowser } from '../support/browser.mjs';
+import { inRepository } from '../support/processes.mjs';
+
+const { Stage } = createRequire(import.meta.url)(inRepository('examples/dist/stage.cjs'));
+const open = useBrowser();
+const stage = new Stage();
+const get = async (path) => (await fetch(`${stage.controllerUrl}/api/v1/${path}`)).json();
+const OPERATION = 'service=pricing&operation=tax.calculate';
+
+async function until(condition) {
+  while (!(await condition())) await new Promise((resolve) => setTimeout(resolve, 200));
+}
+
+// The demo's shop: first healthy, and then with a delay, each until there are enough whole traces of it.
+beforeAll(async () => {
+  await stage.start(() => {});
+  await until(async () => (await get('ranking')).epoch >= 10 && (await get(`operation?${OPERATION}`)).spans >= 20);
+  const from = Date.now();
+  await stage.inject('pricing', { step: 'tax.calculate', delayMs: 60 });
+  await until(async () => (await get(`operation?${OPERATION}&from=${from}`)).spans >= 20);
+}, 240_000);
+afterAll(() => stage.stop());
+
+test('from "it is slow" to the span in two clicks', async () => {
+  const page = await open(`${stage.controllerUrl}/`);
+  await shows(page.locator('h1'), /tax.calculate in pricing explains latency right now/);
+  await shows(page, /Spanwise is sure/);
+  await shows(panel(page, 'Spans a second'), /Seen [\d,]+\s+Kept [\d,]+\s+Saved [\d,]+/);
+  await expect.poll(() => panel(page, 'Agents').getByText('healthy').count()).toBe(5);
+  await panel(page, 'Live ranking')
+    .getByRole('img', { name: /^Own time, from/ })
+    .first()
+    .waitFor();
+
+  await link(page.locator('h1'), 'tax.calculate').click();
+  await panel(page, 'Example traces').getByRole('link').first().click();
+  await shows(page.getByRole('treeitem', { selected: true }), /tax.calculate.*◆/s);
+  await shows(panel(page, 'The chosen span'), /Self time\s+\d{2,}.*db.plan\s+full scan/s);
+  await page.reload();
+  await shows(page.getByRole('treeitem', { selected: true }), /tax.calculate/);
+  await shows(page.locator('.heading'), /whole/);
+});
+
+test('a box on the heat map names what sets it apart, by mouse and by keyboard', async () => {
+  const page = await open(`${stage.controllerUrl}/#/operation?${OPERATION}&source=histograms&scale=linear`);
+  await shows(panel(page, 'Duration over time'), /kept or not, from histograms/);
+  await shows(panel(page, 'Attributes that go with its latency'), /db.plan\s+full scan/);
+  await shows(panel(page, 'Probability'), /Probability 1.00/);
+  await link(page, 'Stored spans').click();
+  await link(page, 'Log').click();
+  await settled(page);
+  const map = page.getByRole('button', { name: /Latency heat map/ });
+  const { x, y, width, height } = await map.boundingBox();
+  await page.mouse.move(x + 2, y + 2);
+  await page.mouse.down();
+  await page.mouse.move(x + width - 2, y + height / 2);
+  await page.mouse.up();
+  await shows(panel(page, 'What sets the box apart'), /db.plan\s+full scan/);
+
+  await map.press('Escape');
+  await panel(page, 'Example traces').waitFor();
+  for (const key of ['End', 'PageUp', 'PageUp', 'PageUp', 'Shift+PageDown', 'Shift+ArrowLeft', 'Enter'])
+    await map.press(key);
+  await link(page, 'Zoom to the box').click();
+  await expect.poll(() => page.getByLabel('Time range').inputValue()).toBe('custom');
+  await settled(page);
+});
+
+test('a pin reaches the policy, and can be taken back', async () => {
+  const page = await open(`${stage.controllerUrl}/#/operation?service=catalog&operation=cache.get`);
+  const entry = async () =>
+    (await get('policies?service=catalog&limit=1')).policies[0].policy.entries.find(({ name }) => name === 'cache.get');
+  await page.getByRole('button', { name: 'Pin: keep always' }).click();
+  await shows(page.locator('.stats'), /1.00\s*pinned/);
+  await expect.poll(entry).toMatchObject({ probability: 1, reason: 'pinned' });
+  await page.getByRole('button', { name: /Unpin/ }).click();
+  await expect.poll(async () => (await entry())?.reason).not.toBe('pinned');
+});
+
+test("an endpoint's flame graph and heat map lead to the slow span", async () => {
+  const page = await open(`${stage.controllerUrl}/#/endpoint?tree=All`);
+  await shows(page.locator('h1'), /GET \/products\/:id/);
+  const frame = panel(page, 'Critical path').getByRole('button', { name: /^pricing tax.calculate/ });
+  await frame.click();
+  await expect.poll(() => frame.evaluate((element) => element.style.width)).toMatch(/^(100|99\.9+\d*)%$/);
+  await frame.press('ArrowUp');
+  await shows(panel(page, 'Critical path').locator('.legend'), /^pricing request handler/);
+  await shows(
+    panel(page, /^Bottom-up/)
+      .locator('tbody tr')
+      .first(),
+    /tax.calculate/,
+  );
+  await page.locator('.matrix > .name:has-text("tax.calculate") ~ .strip a').first().click();
+  await shows(page.getByRole('treeitem', { selected: true }), /tax.calculate/);
+  await link(page, 'Explanation').click();
+  await shows(panel(page, 'The trace as text'), /It was created by pricing request handler/);
+  await link(page, 'Diff').click();
+  await shows(page, /other traces of its endpoint usually do, the distance is \d+/);
+});
+
+test('a flow is written, and followed down to a path and a trace', async () => {
+  const page = await open(`${stage.controllerUrl}/#/architecture`);
+  await link(panel(page, 'Service graph'), /^pricing/).click();
+  await shows(panel(page, 'Who depends on it'), /catalog.*storefront/s);
+  await link(page, 'Flows and paths').click();
+  await link(page, 'New flow').click();
+  await page.getByLabel('Name').fill('Checkout');
+  await page.getByLabel('Condition').fill('calls order.save after');
+  await shows(panel(page, 'New flow'), /needs a name at its end/);
+  await page.getByLabel('Add').selectOption('cart *');
+  await shows(panel(page, 'New flow'), /It takes in [1-9]\d* traces?/);
+  await page.getByRole('button', { name: 'Save' }).click();
+  await shows(panel(page, 'Flows'), /Checkout\s+calls order.save after "cart \*"/);
+  await settled(page);
+  await panel(page, 'Paths of the flow').locator('a.code').first().click();
+  await shows(panel(page, 'Hops of this path'), /cart GET \/carts\/:id/);
+  await panel(page, 'The slowest traces of this path').getByRole('link').first().click();
+  await shows(page.locator('h1'), /GET \/checkout\/:cart/);
+});

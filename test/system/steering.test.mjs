@@ -1,0 +1,73 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { gunzipSync } from 'node:zlib';
+import { expect, test } from 'vitest';
+import { unpackTraces } from '#controller/report/packed';
+import { AgentRoster } from '#controller/server/agent-roster';
+import { toOtlp } from '#controller/trace/to-otlp';
+import { times, tracesOf } from '../support/analyses.mjs';
+import { jsonOf, runCli, scratchFolder, startController } from '../support/processes.mjs';
+import { toJsonLines, writeFile } from '../support/recordings.mjs';
+
+const TRACES = tracesOf(times(100, ['web', ['get *', { service: 'db' }], ['get user', { service: 'db' }]]));
+
+test('a pin holds for exactly its operation, comes before the settings, and survives a crash with the beliefs over time', async () => {
+  const config = writeFile('spanwise.yaml', 'pins:\n  - { service: db, keep: never }\n');
+  const args = ['--data-dir', scratchFolder(), '--epoch', '100ms', '--config', config];
+  const first = await startController(args);
+  await fetch(`${first.url}/v1/traces`, {
+    method: 'POST',
+    headers: { 'content-type': 'application/json' },
+    body: JSON.stringify(toOtlp(TRACES.flat())),
+  });
+  const query = 'service=db&operation=get+*';
+  await expect
+    .poll(async () => (await first.get(`/api/v1/beliefs?${query}`)).points)
+    .toMatchObject([{ probability: 0, meanMs: 1 }]);
+  expect((await fetch(`${first.url}/api/v1/pins?${query}&keep=always`, { method: 'PUT' })).status).toBe(200);
+  first.child.kill('SIGKILL');
+  await first.exited;
+
+  const { url, get } = await startController(args);
+  const probabilities = async () =>
+    Object.fromEntries(
+      (await get('/api/v1/ranking?service=db')).ranking.map((row) => [row.operation, row.probability]),
+    );
+  expect(await probabilities()).toEqual({ 'get *': 1, 'get user': 0 });
+  expect((await get('/api/v1/savings')).points).toMatchObject([{ withoutAgent: 3000 }]);
+  await fetch(`${url}/api/v1/pins?${query}`, { method: 'DELETE' });
+  expect([await probabilities(), await get('/api/v1/pins')]).toEqual([{ 'get *': 0, 'get user': 0 }, { pins: [] }]);
+});
+
+test('an agent is behind or silent only after some epochs', () => {
+  let nowMs = 0;
+  const roster = new AgentRoster(5000, () => nowMs);
+  const report = (agentId, policyId) =>
+    roster.reportAccepted({ agentId, service: 'web', resource: {}, policyId, dryRun: false });
+  const health = () => Object.fromEntries(roster.rows().map((row) => [row.agentId, row.health]));
+  report('stopped', '');
+  for (let epoch = 1; epoch <= 10; epoch++) {
+    nowMs += 5000;
+    report('prompt', `policy ${epoch - 1}`);
+    report('stuck', 'policy 1');
+    roster.policyChanged('web', { id: `policy ${epoch}` });
+    if (epoch === 3) expect(new Set(Object.values(health()))).toEqual(new Set(['healthy']));
+  }
+  report('new', '');
+  expect(health()).toEqual({ stopped: 'silent', stuck: 'behind', prompt: 'healthy', new: 'healthy' });
+});
+
+test('a report of too many spans holds a sample, says so, and names no folder', async () => {
+  const [folder, output] = [scratchFolder(), join(scratchFolder(), 'report.html')];
+  const input = writeFile('traces.jsonl', toJsonLines(TRACES), folder);
+  expect(await jsonOf(runCli(['report', input, '-o', output, '--max-spans', '60', '--json']))).toMatchObject({
+    traces: 20,
+    tracesRead: 100,
+  });
+  const text = String(
+    gunzipSync(Buffer.from(/id="data"[^>]*>([^<]*)/.exec(readFileSync(output, 'utf8'))[1], 'base64')),
+  );
+  expect([text.includes(folder), JSON.parse(text).overview.spans]).toEqual([false, 300]);
+  expect(unpackTraces(JSON.parse(text))[0].trace.tops[0].children).toHaveLength(2);
+  expect((await runCli(['report', input, '-o', input])).code).toBe(2);
+});
