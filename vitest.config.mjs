@@ -17,7 +17,10 @@ export default defineConfig({
         extends: true,
         test: { name: 'main', include: ['test/{sampler,agent,controller,analysis,system}/*.test.mjs'] },
       },
-      ...['browser'].map((name) => ({ extends: true, test: { name, include: [`test/${name}/*.test.mjs`] } })),
+      ...['browser', 'cluster', 'chdb', 'packages'].map((name) => ({
+        extends: true,
+        test: { name, include: [`test/${name}/*.test.mjs`] },
+      })),
     ],
     // No test measures time. These limits only end a hang, so they leave room for a busy machine.
     testTimeout: 120_000,

@@ -15,15 +15,17 @@ export const SPANWISE: string = join(dirname(require.resolve('@spanwise/controll
 /** The controller, the shop, a collector and the load, all on free ports of loopback. */
 export class Stage {
   controllerUrl = '';
+  failedVisits = 0;
   private readonly dataDir = mkdtempSync(join(tmpdir(), 'spanwise-demo-'));
   private controller: Child | undefined;
   private collector: Collector | undefined;
   private load: { stop(): Promise<void> } | undefined;
   private readonly services = new Map<ServiceName, Child>();
 
-  async start(onSpan: (span: ExportedSpan) => void): Promise<void> {
+  /** Given the URL of a controller, it starts none. */
+  async start(onSpan: (span: ExportedSpan) => void, controllerUrl?: string): Promise<void> {
     this.collector = await startCollector(onSpan);
-    this.controllerUrl = await this.startController();
+    this.controllerUrl = controllerUrl ?? (await this.startController());
     for (const name of SERVICES) this.services.set(name, this.startService(name, this.collector.url));
     const urls = await Promise.all([...this.services.values()].map((service) => service.nextMessage()));
     const addresses = Object.fromEntries(SERVICES.map((name, index) => [name, urls[index]])) as Record<
@@ -31,7 +33,7 @@ export class Stage {
       string
     >;
     await Promise.all(SERVICES.map((name) => this.order(name, { addresses })));
-    this.load = startLoad(addresses.storefront);
+    this.load = startLoad(addresses.storefront, () => this.failedVisits++);
   }
 
   inject(service: ServiceName, fault: Fault): Promise<void> {

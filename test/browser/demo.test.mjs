@@ -110,7 +110,8 @@ test('a flow is written, and followed down to a path and a trace', async () => {
   await page.getByLabel('Name').fill('Checkout');
   await page.getByLabel('Condition').fill('calls order.save after');
   await shows(panel(page, 'New flow'), /needs a name at its end/);
-  await page.getByLabel('Add').selectOption('cart *');
+  await panel(page, 'New flow').getByRole('combobox').selectOption('cart *');
+  await page.getByRole('button', { name: 'Add' }).click();
   await shows(panel(page, 'New flow'), /It takes in [1-9]\d* traces?/);
   await page.getByRole('button', { name: 'Save' }).click();
   await shows(panel(page, 'Flows'), /Checkout\s+calls order.save after "cart \*"/);

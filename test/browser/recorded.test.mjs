@@ -210,3 +210,34 @@ test('it says when the controller has gone', async () => {
   child.kill('SIGKILL');
   await shows(page, /The controller cannot be reached/);
 });
+
+test('it claims nothing on too little, overwrites no flow, and goes back to where it was', async () => {
+  const few = await open(await reported(recording(TRACES.slice(0, 1))));
+  await shows(few.locator('h1'), /too early to say/);
+  await visit(few, `trace?id=${idOf(0)}&tab=diff`);
+  await shows(few, /no other whole trace/);
+
+  const config = writeFile('spanwise.yaml', 'flows: { pay: calls web }');
+  const page = await open(await reported([...recording(), '--config', config]));
+  await visit(page, 'architecture?compare=previous');
+  await shows(panel(page, 'Service graph'), /The other period has no traces/);
+  await visit(page, 'architecture?tab=flows&edit=');
+  await page.keyboard.type('pay');
+  await shows(panel(page, 'New flow'), /saved already/);
+
+  await visit(page, 'traces?from=1700000000000&to=1700000050000');
+  await page.getByLabel('From').fill('2024-01-01T00:00');
+  await shows(page, /is not before/);
+  await page.getByLabel('To', { exact: true }).fill('2024-01-02T00:00');
+  await expect.poll(() => page.getByLabel('From').inputValue()).toMatch(/^2024-01-01/);
+  await shows(page, /No trace fits/);
+
+  await visit(page, 'endpoint');
+  await panel(page, /^Bottom-up/)
+    .getByRole('link')
+    .last()
+    .click();
+  await panel(page, 'Example traces').waitFor();
+  await page.goBack();
+  await expect.poll(() => page.evaluate(() => scrollY)).toBeGreaterThan(100);
+});

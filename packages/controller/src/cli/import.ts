@@ -1,6 +1,7 @@
 import { Command } from 'commander';
 import { loadConfig } from '../config/load-config.ts';
 import { importTraces } from '../store/import.ts';
+import { openStore } from '../store/open-store.ts';
 import { StoreError } from '../store/store.ts';
 import { UserError } from '../user-error.ts';
 import { counted, printable } from '../wording.ts';
@@ -9,9 +10,9 @@ import { addSettingFlags } from './setting-flags.ts';
 import { printJson, printLines } from './terminal.ts';
 
 async function run(paths: string[], flags: { json?: boolean }): Promise<void> {
-  const { dataDir, rewrite, epsilon } = await loadConfig(flags, process.env);
-  const { openDuckDbStore } = await import('../store/duckdb/duckdb-store.ts');
-  const store = await openDuckDbStore(dataDir);
+  const config = await loadConfig(flags, process.env);
+  const { rewrite, epsilon } = config;
+  const { store, place } = await openStore(config);
   try {
     const { input, traces } = readInput(paths, rewrite);
     const imported = await importTraces(store, traces, Date.now, epsilon);
@@ -20,13 +21,13 @@ async function run(paths: string[], flags: { json?: boolean }): Promise<void> {
     else
       printLines([
         printable(
-          `Stored ${counted(imported.spans, 'span')} and ${counted(imported.traces, 'new trace')} in ${dataDir}.${known}`,
+          `Stored ${counted(imported.spans, 'span')} and ${counted(imported.traces, 'new trace')} in ${place}.${known}`,
         ),
       ]);
   } catch (error) {
     if (!(error instanceof StoreError)) throw error;
     throw new UserError(
-      `Cannot write to the store in ${dataDir}: ${error.message}. Running the import again will finish it.`,
+      `Cannot write to the store in ${place}: ${error.message}. Running the import again will finish it.`,
     );
   } finally {
     await store.close();
@@ -35,9 +36,10 @@ async function run(paths: string[], flags: { json?: boolean }): Promise<void> {
 
 export function command(): Command {
   const declared = new Command('import').description(
-    'Load recorded traces into the store, while no controller has it open.',
+    'Load recorded traces into the store. One in a folder must not be in use.',
   );
-  return addSettingFlags(declared.addArgument(inputArgument()).option('--json', 'Print JSON.'), ['dataDir']).action(
-    run,
-  );
+  return addSettingFlags(declared.addArgument(inputArgument()).option('--json', 'Print JSON.'), [
+    'dataDir',
+    'store',
+  ]).action(run);
 }

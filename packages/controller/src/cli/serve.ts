@@ -1,9 +1,11 @@
-import { resolve } from 'node:path';
 import { Command } from 'commander';
 import { learnerSettingsOf } from '../config/learner-settings.ts';
 import { loadConfig } from '../config/load-config.ts';
 import { ControllerCore } from '../controller-core.ts';
 import { refuseOpenListening } from '../server/access.ts';
+import { openStore } from '../store/open-store.ts';
+import { StoreError } from '../store/store.ts';
+import { UserError } from '../user-error.ts';
 import { addSettingFlags, LEARNER_FLAGS } from './setting-flags.ts';
 
 function nextSignal(): Promise<string> {
@@ -16,11 +18,10 @@ async function serve(flags: Record<string, unknown>): Promise<void> {
   const stopAsked = nextSignal();
   const config = await loadConfig(flags, process.env);
   // Loaded here, so that the other commands start without them.
-  const [{ pino, destination }, { startServer }, { loadTls }, { openDuckDbStore }] = await Promise.all([
+  const [{ pino, destination }, { startServer }, { loadTls }] = await Promise.all([
     import('pino'),
     import('../server/server.ts'),
     import('../server/app.ts'),
-    import('../store/duckdb/duckdb-store.ts'),
   ]);
   refuseOpenListening(config);
   const tls = await loadTls(config);
@@ -30,12 +31,14 @@ async function serve(flags: Record<string, unknown>): Promise<void> {
     destination({ fd: 2, sync: true, maxLength: 2 ** 20 }).on('error', () => {}),
   );
   const core = new ControllerCore(await learnerSettingsOf(config, (message) => log.warn(message)), Math.random);
-  const store = await openDuckDbStore(config.dataDir);
+  const { store, place } = await openStore(config);
   try {
     const server = await startServer({ core, store, config, tls, log });
-    log.info({ url: server.url, dataDir: resolve(config.dataDir) }, `listening on ${server.url}`);
+    log.info({ url: server.url, [config.store ? 'store' : 'dataDir']: place }, `listening on ${server.url}`);
     log.info({ signal: await stopAsked }, 'stopping');
     await server.stop();
+  } catch (error) {
+    throw error instanceof StoreError ? new UserError(`Cannot read the store in ${place}: ${error.message}.`) : error;
   } finally {
     await store.close();
   }
@@ -47,6 +50,7 @@ export function command(): Command {
     'host',
     'port',
     'dataDir',
+    'store',
     'tlsCert',
     'tlsKey',
     'allowUnauthenticated',

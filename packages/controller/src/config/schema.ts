@@ -4,6 +4,7 @@ import { DETECTOR_NAMES, type DetectorName } from '../analysis/anomalies/endpoin
 import { flowNameProblem, flowProblem } from '../analysis/selection/flow.ts';
 import { DEFAULT_SETTINGS as DEFAULTS, type LearnerSettings } from '../learn/settings.ts';
 import { UTILITY_NAMES } from '../learn/utilities.ts';
+import { type ClickHouseAddress, parseAddress } from '../store/clickhouse/address.ts';
 import { formatDuration, parseDuration } from './duration.ts';
 
 const DAY_MS = 86_400_000;
@@ -20,6 +21,7 @@ export interface Config
   tlsKey?: string;
   logLevel: string;
   dataDir: string;
+  store?: ClickHouseAddress;
   retainSpans: number;
   retainHistory: number;
   maxStoreSize: number;
@@ -71,18 +73,26 @@ const size = z
   )
   .refine((bytes) => bytes >= 1e7, SIZE_ERROR);
 
+/** The message of what `parse` throws says what is wrong. */
+const parsedBy = <Value>(
+  parse: (source: string) => Value,
+  explain = (problem: string): string => problem,
+): z.ZodType<Value, string> =>
+  text.transform((source, context) => {
+    try {
+      return parse(source);
+    } catch (error) {
+      context.addIssue({ code: 'custom', message: explain((error as Error).message) });
+      return z.NEVER;
+    }
+  });
+
 const rewriteRule = mapOf({
   service: text.optional().describe('The service. `*` stands for any text.'),
-  match: text
-    .transform((source, context) => {
-      try {
-        return new RegExp(source);
-      } catch (error) {
-        context.addIssue({ code: 'custom', message: `is not a regular expression (${(error as Error).message})` });
-        return z.NEVER;
-      }
-    })
-    .describe('A regular expression for the span name.'),
+  match: parsedBy(
+    (source) => new RegExp(source),
+    (problem) => `is not a regular expression (${problem})`,
+  ).describe('A regular expression for the span name.'),
   replace: z.string({ error: 'must be text' }).describe('What takes the place of the match. `$1` is its first group.'),
 });
 
@@ -112,11 +122,14 @@ export const SETTINGS: Record<keyof Config, z.ZodType> = {
   tlsCert: text.optional().describe('A PEM certificate. With `tlsKey`, the controller serves HTTPS.'),
   tlsKey: text.optional().describe("The certificate's PEM key."),
   dataDir: text.default('spanwise-data').describe('The folder of the store.'),
+  store: parsedBy(parseAddress)
+    .optional()
+    .describe('A ClickHouse URL. All state then goes there, and controllers can share it.'),
   retainSpans: duration(1000, 100 * YEAR_MS, 7 * DAY_MS).describe(
     'How long spans, traces and old policies stay stored.',
   ),
   retainHistory: duration(1000, 100 * YEAR_MS, 400 * DAY_MS).describe('How long histograms stay stored.'),
-  maxStoreSize: size.prefault('20GB').describe('Above this, the oldest data goes.'),
+  maxStoreSize: size.prefault('20GB').describe('Above this, the oldest data goes. Not for ClickHouse.'),
   jaegerUrl: text
     .regex(/^https?:\/\//i, { error: 'must be an http or https URL' })
     .optional()

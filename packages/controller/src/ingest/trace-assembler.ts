@@ -31,7 +31,7 @@ const MARKS = { gated: { [PROBABILITY_ATTRIBUTE]: 0 }, rescued: { [RESCUED_ATTRI
 const NO_EVENTS: Span['events'] = [];
 
 /** Hundreds of thousands of spans wait here, and the store has the parts that learning does not need. */
-function slim(span: Span, traceId: string): Span {
+export function slim(span: Span, traceId: string): Span {
   const {
     spanId,
     parentId,

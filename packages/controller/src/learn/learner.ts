@@ -22,6 +22,8 @@ export class Learner {
   /** The operations as of the latest epoch, best first. */
   ranked: readonly OperationState[] = [];
   savedPins: SavedPins = new Map();
+  /** Controllers that must agree give it the same seed for each epoch. */
+  random: () => number;
   /** By root operation. */
   readonly endpoints: Map<OperationState, Endpoint> = new Map();
   /** By service, then by target or else name, so that a look-up builds no string. */
@@ -33,7 +35,8 @@ export class Learner {
 
   constructor(settings: LearnerSettings, random: () => number) {
     this.settings = settings;
-    this.scoring = new Scoring(settings, random);
+    this.scoring = new Scoring(settings, () => this.random());
+    this.random = random;
   }
 
   find(service: string, { scope, kind, name, target }: OperationKey): OperationState | undefined {

@@ -18,6 +18,8 @@ export interface RankingRow {
   readonly kind: string;
   /** The endpoint to which it matters most, once a whole trace has placed it. */
   readonly endpoint?: string;
+  /** Its spans that have been seen. */
+  readonly spans: number;
   /** Of its own time, over recent epochs. */
   readonly meanMs: number;
   readonly deviationMs: number;
@@ -42,6 +44,7 @@ export function toRankingRow(operation: OperationState): RankingRow {
     target: key.target,
     kind: SpanKind[key.kind].toLowerCase(),
     ...(endpoint && { endpoint: `${endpoint.service} ${endpoint.name}` }),
+    spans: operation.spansEver,
     meanMs: rounded(series?.recent.mean ?? 0),
     deviationMs: rounded(Math.sqrt(series?.recent.variance ?? 0)),
     ...(series?.regressedSince !== undefined && {

@@ -1,5 +1,4 @@
 import type { Policy, Report } from '@spanwise/agent/internal';
-import type { CoreListener } from '../controller-core.ts';
 
 const MAX_AGENTS = 20_000;
 const FORGET_AFTER_MS = 3_600_000;
@@ -22,7 +21,7 @@ export interface AgentRow {
 type Entry = Omit<AgentRow, 'health'> & { readonly firstReportMs: number };
 
 /** Who has reported lately, and with which policy. */
-export class AgentRoster implements CoreListener {
+export class AgentRoster {
   /** The longest silent first. */
   private readonly agents = new Map<string, Entry>();
   /** For each service, its latest policies. One changes at most once an epoch, but for pins. */

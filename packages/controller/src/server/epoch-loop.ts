@@ -1,9 +1,9 @@
 import { setImmediate as breathe } from 'node:timers/promises';
-import { graceMsOf } from '../controller-core.ts';
 
 /** Work, in about operations, between looks at the clock; and the longest that requests wait for learning. */
 const WORK_PER_CHECK = 50;
 const SLICE_MS = 5;
+const EARLY_MS = 10;
 
 /** Runs a generator of work in slices, so that the event loop keeps turning. */
 export async function runInSlices<Result>(work: Generator<number, Result>): Promise<Result> {
@@ -23,13 +23,15 @@ export async function runInSlices<Result>(work: Generator<number, Result>): Prom
 /** Closes an epoch shortly after each multiple of its length in Unix time. */
 export class EpochLoop {
   private readonly epochMs: number;
+  private readonly delayMs: number;
   private readonly closeEpoch: () => Promise<void>;
   private timer: NodeJS.Timeout | undefined;
   private closing: Promise<void> | undefined;
   private isStopped = false;
 
-  constructor(epochMs: number, closeEpoch: () => Promise<void>) {
+  constructor(epochMs: number, delayMs: number, closeEpoch: () => Promise<void>) {
     this.epochMs = epochMs;
+    this.delayMs = delayMs;
     this.closeEpoch = closeEpoch;
   }
 
@@ -41,10 +43,13 @@ export class EpochLoop {
 
   start(): void {
     if (this.isStopped) return;
-    const { epochMs, reportInMs } = this.schedule();
+    const { epochMs, delayMs } = this;
+    // A timer can fire a little early, and must not close the same epoch twice.
+    const fromMs = Date.now() + EARLY_MS;
+    const dueMs = fromMs + epochMs - ((fromMs - delayMs) % epochMs);
     this.timer = setTimeout(() => {
       this.closing = this.closeEpoch().finally(() => this.start());
-    }, reportInMs + graceMsOf(epochMs));
+    }, dueMs - Date.now());
   }
 
   async stop(): Promise<void> {

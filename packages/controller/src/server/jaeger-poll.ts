@@ -29,6 +29,7 @@ export function jaegerPoll(
   let isFailing = false;
 
   const catchUp = async (): Promise<void> => {
+    if (!journal.isEldest) return;
     const untilUs = (Date.now() - everyMs) * 1000;
     for (let fromUs = Number((await store.state(CURSOR))[0] ?? firstUs); fromUs < untilUs; ) {
       const toUs = Math.min(untilUs, fromUs + LONGEST_SLICE_MS * 1000);

@@ -5,7 +5,7 @@ import type { AnomalyWatch } from '../analysis/anomalies/watch.ts';
 import type { ControllerCore } from '../controller-core.ts';
 import { LIMITS, type Refusal } from '../ingest/limits.ts';
 import type { OperationState } from '../learn/operation-state.ts';
-import type { Journal } from './journal.ts';
+import type { Journal } from './journal/journal.ts';
 
 /** Each is the edge of a stored bin, so the counts below them are exact. */
 const BUCKETS_US = [100, 250, 500, 1e3, 2.5e3, 5e3, 1e4, 2.5e4, 5e4, 1e5, 2.5e5, 5e5, 1e6, 2.5e6, 5e6, 1e7];
@@ -96,7 +96,8 @@ export class Metrics {
         'Whether the latest write to the store succeeded.',
         () => Number(journal.failure === undefined),
       ],
-      ['unsaved_epochs', 'Epochs of learning that a crash would lose.', () => journal.unsavedEpochs],
+      ['unsaved_epochs', 'Epochs of learning that a crash would lose.', () => journal.findings.unsavedEpochs],
+      ['store_shards_down', 'Shards of the store that cannot be reached.', () => journal.shardsDown],
       ['agents', 'Agents that have reported in the last three epochs.', () => core.overview(0).agents],
       ['operations', 'Operations being ranked.', () => core.learner.ranked.length],
       ['open_traces', 'Traces waiting for more spans.', () => core.assembler.open.traces.size],

@@ -7,7 +7,7 @@ import type { ControllerCore } from '../controller-core.ts';
 import type { Store } from '../store/store.ts';
 import type { AgentRoster } from './agent-roster.ts';
 import type { EpochLoop } from './epoch-loop.ts';
-import type { Journal } from './journal.ts';
+import type { Journal } from './journal/journal.ts';
 import type { Metrics } from './metrics.ts';
 import type { PolicyWaiters } from './policy-waiters.ts';
 import type { BodyReader } from './request-body.ts';

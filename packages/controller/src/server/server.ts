@@ -11,18 +11,19 @@ import { AgentRoster } from './agent-roster.ts';
 import { createApp, type Tls } from './app.ts';
 import { EpochLoop, runInSlices } from './epoch-loop.ts';
 import { jaegerPoll } from './jaeger-poll.ts';
-import { Journal } from './journal.ts';
+import { LocalJournal } from './journal/local-journal.ts';
+import { SharedJournal } from './journal/shared-journal.ts';
 import { Metrics } from './metrics.ts';
 import { PolicyWaiters } from './policy-waiters.ts';
 import { repeat } from './repeat.ts';
 import { BodyReader } from './request-body.ts';
 import type { Parts } from './route.ts';
-import { loadPins } from './saved-pins.ts';
 import { WorkQueue } from './work-queue.ts';
 
 /** How long a stopping server waits for requests under way. */
 const DRAIN_MS = 2000;
 const UPKEEP_EVERY_MS = 60_000;
+const FOLLOW_EVERY_MS = 400;
 const RETRAIN_EVERY_EPOCHS = 6;
 
 export interface ServerOptions {
@@ -40,15 +41,15 @@ export interface RunningServer {
 
 /** Returns the work of one epoch: learn, push the policies, and store what was found. It never rejects. */
 function epochWork(
-  { core, journal, waiters, metrics, watch }: Omit<Parts, 'loop'>,
+  { journal, waiters, metrics, watch }: Omit<Parts, 'loop'>,
   log: FastifyBaseLogger,
 ): (isLast?: boolean) => Promise<void> {
   let wasFailing = false;
   return async (isLast = false) => {
     const stopTimer = metrics.epochSeconds.startTimer();
-    await runInSlices(core.closeEpoch(Date.now(), isLast)).catch((err) =>
-      log.error({ err }, 'an epoch could not be closed; the policies stay as they are'),
-    );
+    await journal
+      .learn(isLast)
+      .catch((err) => log.error({ err }, 'an epoch could not be closed; the policies stay as they are'));
     stopTimer();
     watch?.endEpoch();
     waiters.wakeThoseWithNews();
@@ -80,13 +81,15 @@ function upkeep({ core, store, metrics, config }: Parts, log: FastifyBaseLogger)
 export async function startServer({ core, store, config, tls, log }: ServerOptions): Promise<RunningServer> {
   const watch = config.anomalyDetector === 'off' ? undefined : new AnomalyWatch(config.anomalyDetector);
   core.listeners.push({ traceClosed: ({ trace, partial }) => partial || watch?.add(trace) });
-  const journal = new Journal(core, store, Date.now);
+  const journal = store.exchange
+    ? new SharedJournal(core, store, store.exchange, Date.now)
+    : new LocalJournal(core, store, Date.now);
   const metrics = new Metrics(core, journal, watch);
   const roster = new AgentRoster(core.settings.epochMs, Date.now);
-  core.listeners.push(roster);
-  await loadPins(core, store);
+  core.listeners.push({ reportAccepted: (report) => roster.reportAccepted(report) });
+  journal.onPolicy = (service, policy) => roster.policyChanged(service, policy);
   await journal.recover();
-  const waiters = new PolicyWaiters(core.policies);
+  const waiters = new PolicyWaiters(journal.policies);
   const source = new StoreSource(store, config.flows, runInSlices);
   const base = {
     core,
@@ -103,7 +106,7 @@ export async function startServer({ core, store, config, tls, log }: ServerOptio
     uploads: new WorkQueue(1),
   };
   const closeEpoch = epochWork(base, log);
-  const parts = { ...base, loop: new EpochLoop(core.settings.epochMs, closeEpoch) };
+  const parts = { ...base, loop: new EpochLoop(core.settings.epochMs, journal.delayMs, closeEpoch) };
   const stopping = new AbortController();
   const poll = config.jaegerUrl && jaegerPoll(config.jaegerUrl, config.jaegerEvery, parts, log, stopping.signal);
 
@@ -118,6 +121,13 @@ export async function startServer({ core, store, config, tls, log }: ServerOptio
       repeat(Math.min(UPKEEP_EVERY_MS, core.settings.epochMs * RETRAIN_EVERY_EPOCHS), stopping.signal, () =>
         runInSlices(watch.retrain(stopping.signal)).catch((err) =>
           log.error({ err }, 'anomaly models could not be trained'),
+        ),
+      ),
+    store.exchange &&
+      repeat(FOLLOW_EVERY_MS, stopping.signal, () =>
+        journal.follow().then(
+          () => waiters.wakeThoseWithNews(),
+          (error) => log.debug({ reason: reasonOf(error) }, 'policies could not be read'),
         ),
       ),
     poll && repeat(config.jaegerEvery, stopping.signal, poll),

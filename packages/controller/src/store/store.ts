@@ -7,6 +7,7 @@ import type { TraceLine } from '../trace/line.ts';
 import type { PathProfile } from '../trace/path-profile.ts';
 import type { Span } from '../trace/span.ts';
 import type { Warning } from '../trace/trace.ts';
+import type { Exchange } from './exchange.ts';
 
 /** The lengths of the roll-ups in milliseconds: 1 minute, 5 minutes, 1 hour and 12 hours. */
 export const RESOLUTIONS: readonly number[] = [60_000, 300_000, 3_600_000, 43_200_000];
@@ -35,12 +36,14 @@ export interface TraceIndex {
   /** The traces that `find` chooses from, and those that it passes over. */
   count(filter: TraceFilter): Promise<Coverage>;
   census(filter: TraceFilter, withHops: boolean): Promise<Census>;
-  /** From the start of the first trace to just after that of the last. */
+  /** From the start of the first trace to just after that of the last. Traces with no time do not count. */
   extent(): Promise<{ fromMs: number; toMs: number } | undefined>;
 }
 
 /** The durations of one operation's spans, in microseconds, around one time. */
 export interface HistogramRecord {
+  /** Where another controller may store the same, what makes the two count once. */
+  readonly id?: string;
   readonly service: string;
   readonly key: OperationKey;
   readonly timeMs: number;
@@ -76,7 +79,7 @@ export interface Receipt {
   readonly sequence: number;
 }
 
-/** All of it is stored, or none. */
+/** If it fails, it is safe to repeat: a back end stores all of it or none, or else counts its copies once. */
 export interface Write {
   /** Retention counts from here, so that old recordings can be imported. */
   readonly nowMs: number;
@@ -118,12 +121,25 @@ export interface Retention {
   readonly bytes: number;
 }
 
+const DAY_MS = 86_400_000;
+/** The two finest roll-ups are large, and are needed only to zoom into recent days. */
+const LONGEST_BY_LEVEL = [14 * DAY_MS, 90 * DAY_MS];
+/** An agent that repeats a report later than this has it counted twice. */
+export const RECEIPTS_MS: number = 7 * DAY_MS;
+/** Enough for the requests that exporters were retrying across a restart. */
+export const SPANS_REMEMBERED = 50_000;
+
+export const historyKeptMs = (level: number, { historyMs }: Retention): number =>
+  Math.min(historyMs, LONGEST_BY_LEVEL[level] ?? historyMs);
+
 /** The store could not be written or read. What it had acknowledged is safe. */
 export class StoreError extends Error {}
 
 /** Every back end passes the same conformance suite. */
 export interface Store {
   readonly index: TraceIndex;
+  /** Only where several controllers can share it. */
+  readonly exchange?: Exchange;
   /** Resolves once the data would survive a crash. */
   write(write: Write): Promise<void>;
   /** As they were received, repeats included. */

@@ -1,6 +1,10 @@
 import type { Attributes } from '@opentelemetry/api';
 import type { Span } from '../trace/span.ts';
 
+/** In the order of `Names` and `Facts`. */
+export const SPAN_COLUMNS = `trace_id, span_id, parent_id, service, scope, kind, name, key_name, target, start_us,
+  start_extra_ns, duration_us, failed, via_agent, resource_id`;
+
 type Names = [
   traceId: string,
   spanId: string,

@@ -1,10 +1,18 @@
 import type { TraceFilter } from '../analysis/selection/filter.ts';
 import type { Flow } from '../analysis/selection/flow.ts';
 import { tokenOf } from '../trace/call-order.ts';
+import type { TraceOrder } from './store.ts';
 
-/** What differs between the databases' SQL. Users' text reaches a statement only through `text`. */
+// The key is a hash of the id, so its order is a random one that stays the same from one query to the next.
+export const ORDERS: Record<TraceOrder, string> = {
+  newest: 'start_us DESC',
+  slowest: 'duration_us DESC',
+  random: 'trace_key',
+};
+
+/** What differs between the databases' SQL. Users' text reaches a statement only through `literal`. */
 export interface Dialect {
-  text(value: string): string;
+  literal(value: string): string;
   isTrace(traceId: string): string;
   /** Where a token is in the call order, from 1, or 0. */
   placeOf(token: number): string;
@@ -44,8 +52,8 @@ export function traceCondition(filter: TraceFilter, dialect: Dialect): string {
     minDurationUs !== undefined && `duration_us >= ${Number(minDurationUs)}`,
     maxDurationUs !== undefined && `duration_us <= ${Number(maxDurationUs)}`,
     filter.hasErrors && 'errors > 0',
-    pathId !== undefined && `path_id = ${dialect.text(pathId)}`,
-    endpoint !== undefined && `(${names.map((name) => `${name} = ${dialect.text(endpoint)}`).join(' OR ')})`,
+    pathId !== undefined && `path_id = ${dialect.literal(pathId)}`,
+    endpoint !== undefined && `(${names.map((name) => `${name} = ${dialect.literal(endpoint)}`).join(' OR ')})`,
     flow && flowCondition(flow, dialect),
     ...attributes.map((pair) => attributeCondition(pair, dialect)),
   ];

@@ -6,6 +6,7 @@ import { Header } from './parts/header.tsx';
 import { Failure } from './parts/panel.tsx';
 import { SignIn } from './parts/sign-in.tsx';
 import { hrefTo, type Place, usePlace } from './state/place.ts';
+import { keepScrollPosition } from './state/scroll-position.ts';
 import { SessionContext } from './state/session.ts';
 import { rangeOf } from './state/time-range.ts';
 import { ArchitectureView } from './views/architecture/architecture.tsx';
@@ -32,7 +33,7 @@ function CurrentView({ place }: { place: Place }): JSX.Element {
   const [title = 'Not found', View] = VIEWS.get(place.view) ?? [];
   useEffect(() => {
     document.title = `${title} · Spanwise`;
-    scrollTo(0, 0);
+    return keepScrollPosition();
   }, []);
   if (error) return <Failure message={`This view could not be drawn: ${error}`} retry={retry} />;
   return View ? (
@@ -82,6 +83,11 @@ export function App({ backend }: { backend: Backend }): JSX.Element {
         {problem && (
           <p class="banner" role="alert">
             {problem.message} What is shown may be out of date.
+          </p>
+        )}
+        {Boolean(known.status.shardsDown) && (
+          <p class="banner" role="alert">
+            A part of the store cannot be reached, so some traces and history are missing here until it is back.
           </p>
         )}
         <CurrentView

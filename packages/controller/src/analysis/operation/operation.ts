@@ -1,4 +1,5 @@
 import type { History } from '../../store/history.ts';
+import { wasRescued } from '../../trace/gate-marks.ts';
 import { operationOf, type Span } from '../../trace/span.ts';
 import type { Trace } from '../../trace/trace.ts';
 import { type Analysis, analysis } from '../analysis.ts';
@@ -14,7 +15,7 @@ import { historyOfSpans, type Timed } from './span-history.ts';
 const EXAMPLES = 10;
 /** On each side of a contrast. */
 const MAX_CONTRASTED = 2000;
-/** A span can start this long after its trace did, and still be found in a box. */
+/** A span can start this long after its trace did, and still be found. A short period allows for less. */
 const LEAD_MS = 60_000;
 
 interface Options {
@@ -32,6 +33,7 @@ interface Options {
 export interface Example extends Timed {
   readonly traceId: string;
   readonly spanId: string;
+  readonly rescued: boolean;
 }
 
 export interface OperationSpans extends Coverage {
@@ -69,6 +71,7 @@ async function analyse({ source, filter, service, sample }: Selection, options: 
         timeMs: (originUs + start) / 1000,
         durationMs: span.durationUs / 1000,
         failed: span.failed,
+        rescued: wasRescued(span),
         span,
       }));
   const isInBox = ({ timeMs, span }: Found): boolean =>
@@ -76,11 +79,16 @@ async function analyse({ source, filter, service, sample }: Selection, options: 
   const hasBox = [options.boxFrom, options.boxTo, options.boxMin, options.boxMax].some((bound) => bound !== undefined);
 
   const [traces, boxed] = [[], []] as [Trace[], Trace[]];
-  const chosen = calling(filter, `${service} ${operation}`);
+  const { fromMs = 0, toMs = Infinity } = filter;
+  const leadMs = Math.min(LEAD_MS, Math.max(toMs - fromMs, LEAD_MS / 10));
+  const chosen = {
+    ...calling(filter, `${service} ${operation}`),
+    fromMs: filter.fromMs && Math.max(0, fromMs - leadMs),
+  };
   // A small box would get little of a sample of the whole period. Rescued traces are just the ones that it is drawn around.
   const box = {
     ...chosen,
-    fromMs: Math.max(chosen.fromMs ?? 0, boxFrom - LEAD_MS),
+    fromMs: Math.max(0, fromMs - LEAD_MS, boxFrom - LEAD_MS),
     toMs: options.boxTo ?? chosen.toMs,
     minDurationUs: boxMin,
     partial: true,
@@ -88,15 +96,17 @@ async function analyse({ source, filter, service, sample }: Selection, options: 
   const readers = [{ filter: chosen, take: (trace: Trace) => traces.push(trace) }];
   if (hasBox) readers.push({ filter: box, take: (trace) => boxed.push(trace) });
   const [coverage] = await source.scan(readers, sample);
-  const found = traces.flatMap(spansIn);
+  const found = traces.flatMap(spansIn).filter(({ timeMs }) => timeMs >= fromMs);
   const common = { ...(coverage as Coverage), spans: found.length, history: historyOfSpans(found, options) };
   if (!hasBox) return { ...common, examples: examplesOf(found), tags: analyseTags(traces, isOperation) };
-  const [inside, outside] = [boxed.flatMap(spansIn).filter(isInBox), found.filter((each) => !isInBox(each))];
+  const candidates = new Map([...found, ...boxed.flatMap(spansIn)].map((each) => [each.traceId + each.spanId, each]));
+  const [inside, outside] = [[...candidates.values()].filter(isInBox), found.filter((each) => !isInBox(each))];
   const some = (all: readonly Found[]): Span[] => evenlySpaced(all, MAX_CONTRASTED).map(({ span }) => span);
+  const attributes = contrastOf(some(inside), some(outside));
   return {
     ...common,
     examples: examplesOf(inside),
-    box: { inside: inside.length, outside: outside.length, attributes: contrastOf(some(inside), some(outside)) },
+    box: { inside: inside.length, outside: outside.length, attributes },
   };
 }
 

@@ -26,8 +26,9 @@ export const AGENT_ROUTES: Route[] = [
       503: 'Not stored',
     },
     async handle({ request, reply, bodies, journal, loop, metrics }) {
-      const report = decodeReport(await bodies.read(request, reply, [WIRE_TYPE]));
-      await journal.takeReport(report);
+      const body = await bodies.read(request, reply, [WIRE_TYPE]);
+      const report = decodeReport(body);
+      await journal.takeReport(report, body);
       metrics.received.inc({ source: 'agent' }, report.spans.length);
       return reply.type(WIRE_TYPE).send(encodeInstructions(loop.schedule()));
     },
@@ -43,13 +44,14 @@ export const AGENT_ROUTES: Route[] = [
       waitMs: z.coerce.number().min(0).default(0),
     }),
     gives: [WIRE_TYPE],
-    answers: { 200: 'The schedule, and the policy if it is another' },
-    async handle({ query: { service, known, waitMs }, reply, waiters, loop }) {
+    answers: { 200: 'The schedule, and the policy if it is another. The header spanwise-epoch names its epoch' },
+    async handle({ query: { service, known, waitMs }, reply, waiters, loop, journal }) {
       if (waitMs > 0 && waiters.newerThan(service, known) === undefined) {
         await waiters.wait(service, known, Math.min(waitMs, POLL_HOLD_MS), (wake) => reply.raw.once('close', wake));
       }
       return reply
         .type(WIRE_TYPE)
+        .header('spanwise-epoch', journal.policyEpoch)
         .send(encodeInstructions({ ...loop.schedule(), policy: waiters.newerThan(service, known) }));
     },
   }),

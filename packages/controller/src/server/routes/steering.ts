@@ -2,10 +2,9 @@ import { z } from 'zod';
 import manifest from '../../../package.json' with { type: 'json' };
 import { beliefsIn, savingsIn } from '../../store/readings.ts';
 import type { Period } from '../../store/store.ts';
-import { runInSlices } from '../epoch-loop.ts';
 import { HttpError } from '../http-error.ts';
 import { type Call, type Route, route } from '../route.ts';
-import { loadPins, savedPins, savePin } from '../saved-pins.ts';
+import { savedPins, savePin } from '../saved-pins.ts';
 import { count, time } from './query-values.ts';
 
 const MAX_PINS = 1000;
@@ -16,6 +15,8 @@ export interface Status {
   readonly epochMs: number;
   /** The latest epoch with any spans since the start. */
   readonly learnedMs?: number;
+  /** Answers lack what these hold. */
+  readonly shardsDown?: number;
   /** From the first stored trace to the last. */
   readonly extent?: { readonly fromMs: number; readonly toMs: number };
 }
@@ -40,10 +41,8 @@ function periodOf({ core, query }: Call<{ from?: number; to?: number; width: num
   return { fromMs: Math.floor(from / stepMs) * stepMs, toMs, stepMs };
 }
 
-async function applyPins({ core, store, waiters }: Call<unknown>): Promise<object> {
-  await loadPins(core, store);
-  core.learner.allocate();
-  await runInSlices(core.renewPolicies());
+async function applyPins({ journal, store, waiters }: Call<unknown>): Promise<object> {
+  await journal.applyPins();
   waiters.wakeThoseWithNews();
   return { pins: await savedPins(store) };
 }
@@ -56,9 +55,9 @@ export const STEERING_ROUTES: Route[] = [
     summary: "The controller's version and clock, and the period that its traces cover",
     access: 'operator',
     answers: { 200: 'version, nowMs, epochMs, learnedMs and extent' },
-    handle: async ({ core, store }): Promise<Status> => ({
+    handle: async ({ core, store, journal }): Promise<Status> => ({
       ...{ version: manifest.version, nowMs: Date.now(), epochMs: core.settings.epochMs },
-      ...{ learnedMs: core.learnedMs, extent: await store.index.extent() },
+      ...{ learnedMs: core.learnedMs, shardsDown: journal.shardsDown, extent: await store.index.extent() },
     }),
   }),
   route({
@@ -121,7 +120,7 @@ export const STEERING_ROUTES: Route[] = [
     summary: 'Keep one operation always, or never',
     access: 'operator',
     query: z.object({ ...OPERATION, keep: z.enum(['always', 'never']) }),
-    answers: { 200: 'All pins. Agents have been told', 409: 'There are too many' },
+    answers: { 200: 'All pins', 409: 'There are too many' },
     async handle(call) {
       const { keep, ...name } = call.query;
       if (call.core.learner.savedPins.size >= MAX_PINS)

@@ -11,23 +11,23 @@ import {
   type Reading,
   type Receipt,
   type Retention,
+  SPANS_REMEMBERED,
   type Store,
   type TraceIndex,
   type TraceRecord,
   type Write,
 } from '../store.ts';
-import { resourceIdOf, type StoredSpan, toSpan } from '../stored-span.ts';
+import { resourceIdOf, SPAN_COLUMNS, type StoredSpan, toSpan } from '../stored-span.ts';
 import { backfillProfiles } from './backfill.ts';
 import { Database, isAmong, type Values } from './database.ts';
 import { GroupCommit } from './group-commit.ts';
 import { applyRetention, bytesInUse } from './retention.ts';
 import { matching, readHistory, rollUp } from './roll-ups.ts';
-import { SPAN_AS_JSON } from './rows.ts';
 import { MIGRATIONS } from './schema.ts';
 import { DuckDbTraceIndex, TRACE_COLUMNS, type TraceRow, toRecord } from './trace-index.ts';
 
-/** Enough for the requests that exporters were retrying across a restart. */
-const SPANS_REMEMBERED = 50_000;
+/** Parsing this takes a fraction of the time that rows take to cross into JavaScript. */
+const SPAN_AS_JSON = `concat('[', json_array(${SPAN_COLUMNS}), ',', attributes, ',', coalesce(nullif(details, ''), '{}'), ']')`;
 
 /** The keys are numbers made here. Written out, they let DuckDB filter while it scans. */
 const hasKeyOf = (traceIds: readonly string[]): string => `trace_key IN (${traceIds.map(traceRandom).join(',')})`;

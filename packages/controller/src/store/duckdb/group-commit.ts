@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
+import { type Row, rowsOf } from '../rows.ts';
 import type { Write } from '../store.ts';
 import { type Database, inTransaction, isAmong, type Query } from './database.ts';
-import { type Row, rowsOf } from './rows.ts';
 
 /** DuckDB needs several times a statement's text in memory. */
 const MAX_STATEMENT_LENGTH = 8 * 2 ** 20;
@@ -60,7 +60,10 @@ export class GroupCommit {
   }
 
   write(write: Write, shapes: ReadonlyMap<string, string>): Promise<void> {
-    const tables = Object.entries(rowsOf(write, shapes)).filter(([, rows]) => rows.length > 0);
+    const { histograms = [], ...others } = rowsOf(write, shapes);
+    // A histogram begins by waiting at level 0.
+    for (const row of histograms) row.push(0);
+    const tables = Object.entries({ ...others, pending_histograms: histograms }).filter(([, rows]) => rows.length > 0);
     const names = Object.keys(write.state ?? {});
     const { superseded = [] } = write;
     // Within a group all deletes come first, so two versions of one state or record cannot share it.

@@ -1,13 +1,8 @@
 import { SHAPE_RENEWAL_MS } from '../path-shapes.ts';
-import type { Retention } from '../store.ts';
+import { historyKeptMs, RECEIPTS_MS, type Retention } from '../store.ts';
 import { inTransaction, type Query } from './database.ts';
 import { HISTOGRAM_TABLES } from './schema.ts';
 
-const DAY_MS = 86_400_000;
-/** The two finest roll-ups are large, and are needed only to zoom into recent days. */
-const LONGEST_BY_LEVEL = [14 * DAY_MS, 90 * DAY_MS];
-/** An agent that repeats a report later than this has it counted twice. */
-const RECEIPTS_MS = 7 * DAY_MS;
 const TRACE_TABLES = ['spans', 'resources', 'traces', 'policies', 'readings'];
 /** Each round against the size limit removes this share of the rows of the largest table. */
 const SHARE_PER_ROUND = 0.1;
@@ -67,18 +62,14 @@ async function shrinkTo(query: Query, bytes: number): Promise<void> {
   }
 }
 
-export async function applyRetention(
-  query: Query,
-  nowMs: number,
-  { spansMs, historyMs, bytes }: Retention,
-): Promise<void> {
-  await removeUpTo(query, 'spans', nowMs - spansMs);
+export async function applyRetention(query: Query, nowMs: number, retention: Retention): Promise<void> {
+  await removeUpTo(query, 'spans', nowMs - retention.spansMs);
   for (const [level, table] of HISTOGRAM_TABLES.entries()) {
-    await removeUpTo(query, table, nowMs - Math.min(historyMs, LONGEST_BY_LEVEL[level] ?? historyMs));
+    await removeUpTo(query, table, nowMs - historyKeptMs(level, retention));
   }
   await query(`
     DELETE FROM horizons WHERE (level, time_ms) NOT IN (SELECT (level, max(time_ms)) FROM horizons GROUP BY level);
     DELETE FROM receipts WHERE stored_ms < ${Math.floor(nowMs - RECEIPTS_MS)}
       OR (agent_id, sequence) NOT IN (SELECT (agent_id, max(sequence)) FROM receipts GROUP BY agent_id)`);
-  await shrinkTo(query, bytes);
+  await shrinkTo(query, retention.bytes);
 }

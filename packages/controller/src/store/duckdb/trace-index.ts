@@ -5,15 +5,8 @@ import type { TraceFilter } from '../../analysis/selection/filter.ts';
 import { entryOf } from '../../entry-of.ts';
 import type { PathShapes } from '../path-shapes.ts';
 import type { TraceIndex, TraceOrder, TraceRecord } from '../store.ts';
-import { traceCondition } from '../trace-conditions.ts';
+import { ORDERS, traceCondition } from '../trace-conditions.ts';
 import { type Database, isAmong, type Query, type Values } from './database.ts';
-
-// The key is a hash of the id, so its order is a random one that stays the same from one query to the next.
-const ORDERS: Record<TraceOrder, string> = {
-  newest: 'start_us DESC',
-  slowest: 'duration_us DESC',
-  random: 'trace_key',
-};
 
 export const TRACE_COLUMNS = `trace_id AS traceId, path_id AS pathId, service, operation, start_us::DOUBLE AS startUs,
   duration_us AS durationUs, spans, errors, whole, warnings`;
@@ -36,7 +29,7 @@ function whereFor(filter: TraceFilter): Where {
     return `$${name}`;
   };
   const fitting = traceCondition(filter, {
-    text,
+    literal: text,
     isTrace: (traceId) => `trace_key = ${traceRandom(traceId)} AND trace_id = ${text(traceId)}`,
     placeOf: (token) => `coalesce(list_position(call_order, (${token})::INTEGER), 0)`,
     contains: (column, value) => `contains(${column}, ${text(value)})`,
@@ -122,7 +115,7 @@ export class DuckDbTraceIndex implements TraceIndex {
 
   async extent(): Promise<{ fromMs: number; toMs: number } | undefined> {
     const select =
-      'SELECT floor(min(start_us) / 1000) AS fromMs, floor(max(start_us) / 1000) + 1 AS toMs FROM traces HAVING count(*) > 0';
+      'SELECT floor(coalesce(min(start_us) FILTER (start_us > 0), 0) / 1000) AS fromMs, floor(max(start_us) / 1000) + 1 AS toMs FROM traces HAVING count(*) > 0';
     return (await this.database.read((query) => query<{ fromMs: number; toMs: number }>(select)))[0];
   }
 

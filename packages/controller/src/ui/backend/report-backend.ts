@@ -15,7 +15,7 @@ export function reportBackend(data: ReportData): Backend {
   const starts = candidates
     .map(({ trace }) => Math.floor((trace.originUs + mainTop(trace).start) / 1000))
     .sort((a, b) => a - b);
-  const extent = { fromMs: Math.max(0, starts[0] ?? 0), toMs: (starts.at(-1) ?? 0) + 1 };
+  const extent = { fromMs: starts.find((start) => start > 0) ?? 0, toMs: (starts.at(-1) ?? 0) + 1 };
   const status: Status = { version: data.version, nowMs: extent.toMs, epochMs: 0, extent };
 
   async function answer(route: string, given: Record<string, string>): Promise<unknown> {

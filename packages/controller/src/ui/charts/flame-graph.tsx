@@ -5,6 +5,8 @@ import type { Frame } from '../../analysis/critical-path/merged-tree.ts';
 import { printable, timeChange, timeText } from '../../wording.ts';
 import { asPercent, hueStyle, Text } from '../parts/labels.tsx';
 import { operationHref } from '../state/links.ts';
+import { replaceParams } from '../state/place.ts';
+import { useSession } from '../state/session.ts';
 
 const ROW_PIXELS = 22;
 const NARROWEST = 0.002;
@@ -26,7 +28,7 @@ function neighbourOf(boxes: readonly Box[], from: Box, key: string): Box | undef
 /** A click or Enter zooms into a frame, and the arrows walk the tree. */
 export function FlameGraph({ frames }: { frames: readonly Frame[] }): JSX.Element {
   const all = useMemo(() => flameBoxes(frames), [frames]);
-  const [zoom, setZoom] = useState(0);
+  const zoom = Number(useSession().place.params.frame ?? 0);
   const [focus, setFocus] = useState(0);
   const [hover, setHover] = useState<number>();
   const view = (all[zoom] ?? all[0]) as Box;
@@ -66,7 +68,7 @@ export function FlameGraph({ frames }: { frames: readonly Frame[] }): JSX.Elemen
               style={{ ...place, ...hueStyle(frame.service), '--change': asPercent(Math.abs(change) ** 0.7 * 0.6) }}
               tabIndex={box === focused ? 0 : -1}
               aria-label={printable(describeFrame(frame, root))}
-              onClick={() => setZoom(index === zoom ? 0 : index)}
+              onClick={() => replaceParams({ frame: index === zoom ? undefined : index })}
               onFocus={() => setFocus(index)}
               onPointerEnter={() => setHover(index)}
               onKeyDown={walk}

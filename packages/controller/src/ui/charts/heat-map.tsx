@@ -113,8 +113,10 @@ export function HeatMap({ history, width, scale, showsPercentiles, box, onBox }:
       setAnchor(event.shiftKey ? (anchor ?? at) : undefined);
       setCursor([clamp(at[0] + (move[0] ?? 0), steps - 1), clamp(at[1] + (move[1] ?? 0), edgesMs.length - 2)]);
     } else if (event.key === 'Enter') choose(at);
-    else if (event.key === 'Escape') onBox(undefined);
-    else return;
+    else if (event.key === 'Escape') {
+      setAnchor(undefined);
+      onBox(undefined);
+    } else return;
     event.preventDefault();
   };
   const grab = (event: PointerEvent): void => {

@@ -36,7 +36,7 @@ export function ComparePicker(): JSX.Element {
         label="Compare with"
         value={compare}
         options={COMPARISONS}
-        onChange={(value) => setParams({ compare: value || undefined })}
+        onChange={(value) => setParams({ compare: value || undefined, frame: undefined })}
       />
       {compare === 'custom' && (
         <PeriodFields

@@ -16,14 +16,20 @@ interface SegmentsProps {
   value: string;
   options: Options;
   isTabs?: boolean;
+  /** A parameter that means nothing under another option. */
+  clears?: string;
 }
 
 /** A choice that lives in the URL, so each option is a link. */
-export function Segments({ label, param, value, options, isTabs }: SegmentsProps): JSX.Element {
+export function Segments({ label, param, value, options, isTabs, clears }: SegmentsProps): JSX.Element {
   return (
     <nav class={isTabs ? 'tabs' : 'segments'} aria-label={label}>
       {entriesOf(options).map(([key, text]) => (
-        <a key={key} href={hrefWith({ [param]: key })} aria-current={key === value || undefined}>
+        <a
+          key={key}
+          href={hrefWith({ [param]: key, ...(clears && { [clears]: undefined }) })}
+          aria-current={key === value || undefined}
+        >
           {text}
         </a>
       ))}
@@ -101,6 +107,7 @@ export function TextField({
   );
 }
 
+/** A pair that is no period yet stays in the fields, marked, until the other end is changed too. */
 export function PeriodFields({
   from,
   to,
@@ -110,15 +117,38 @@ export function PeriodFields({
   to: number;
   onChange(from: number, to: number): void;
 }): JSX.Element {
-  const changed = (end: 'from' | 'to') => (event: TargetedEvent<HTMLInputElement>) => {
-    const period = { from, to, [end]: new Date(event.currentTarget.value).getTime() };
-    if (period.from >= 0 && period.from < period.to) onChange(period.from, period.to);
+  const [drafts, setDrafts] = useState<{ from?: string; to?: string }>({});
+  useEffect(() => setDrafts({}), [from, to]);
+  const periodOf = (texts: typeof drafts): [number, number] | undefined => {
+    const [start, end] = [Date.parse(texts.from ?? localIso(from)), Date.parse(texts.to ?? localIso(to + 999))];
+    return start >= 0 && start < end ? [start, end] : undefined;
   };
+  const changed = (end: 'from' | 'to') => (event: TargetedEvent<HTMLInputElement>) => {
+    const next = { ...drafts, [end]: event.currentTarget.value };
+    const period = periodOf(next);
+    setDrafts(next);
+    if (period) onChange(...period);
+  };
+  const isWrong = Object.keys(drafts).length > 0 && periodOf(drafts) === undefined;
   return (
     <span class="field">
-      <input type="datetime-local" step={1} aria-label="From" value={localIso(from)} onChange={changed('from')} />
-      <span>to</span>
-      <input type="datetime-local" step={1} aria-label="To" value={localIso(to)} onChange={changed('to')} />
+      <input
+        type="datetime-local"
+        step={1}
+        aria-label="From"
+        aria-invalid={isWrong}
+        value={drafts.from ?? localIso(from)}
+        onChange={changed('from')}
+      />
+      <span class={isWrong ? 'problem' : ''}>{isWrong ? 'is not before' : 'to'}</span>
+      <input
+        type="datetime-local"
+        step={1}
+        aria-label="To"
+        aria-invalid={isWrong}
+        value={drafts.to ?? localIso(to + 999)}
+        onChange={changed('to')}
+      />
     </span>
   );
 }

@@ -80,7 +80,7 @@ export function Header(): JSX.Element {
       <div class="controls">
         {report && (
           <span class="muted origin" title={printable(report.inputs.join(', '))}>
-            {printable(`Report on ${report.inputs.join(', ')}. ${report.note}`)}
+            {printable(`Report: ${report.note}`)}
           </span>
         )}
         <RangePicker />

@@ -79,6 +79,12 @@ export function Panel<Answer extends object>({ query, children, note, ...frame }
     </p>
   );
   if (error !== undefined) content = <Failure message={error} retry={retry} />;
+  else if ((coverage?.traces || coverage?.leftOut['too-few']) && coverage.baseline?.traces === 0)
+    content = (
+      <Empty>
+        The other period has no traces. <a href={hrefWith({ compare: undefined })}>Stop comparing.</a>
+      </Empty>
+    );
   else if (data) content = hasNothing ? <NoTraces /> : children(data);
   return (
     <Frame

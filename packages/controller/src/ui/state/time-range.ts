@@ -47,6 +47,12 @@ export function rangeOf({ params }: Place, { extent, learnedMs = 0 }: Status, no
   return { choice, from: Math.min(timeOr(from, nowMs, Math.max(0, to - LIVE_MS)), to - 1), to };
 }
 
+/** The range as a filter. All traces are also those with no time, which no chart's axis should stretch to. */
+export const periodOf = ({ choice, from, to }: TimeRange): Params => ({
+  from: choice === 'all' ? undefined : from,
+  to,
+});
+
 export const COMPARISONS: Record<string, string> = {
   '': 'Nothing',
   halves: 'The range’s first half',
@@ -57,14 +63,17 @@ export const COMPARISONS: Record<string, string> = {
 };
 
 /** The parameters for the range, and for the period that the URL compares it with. */
-export function comparedPeriods({ params }: Place, { from, to }: TimeRange, { extent }: Status): Params {
+export function comparedPeriods({ params }: Place, range: TimeRange, { extent }: Status): Params {
+  const { from, to } = range;
   const { compare = '' } = params;
-  if (compare === '' || !Object.hasOwn(COMPARISONS, compare)) return { from, to };
+  if (compare === '' || !Object.hasOwn(COMPARISONS, compare)) return periodOf(range);
   if (compare === 'halves') {
     const [first, last] = [Math.max(from, extent?.fromMs ?? 0), Math.min(to, extent?.toMs ?? to)];
     const middle = Math.round(first < last ? (first + last) / 2 : (from + to) / 2);
     return { from: middle, to, baselineFrom: from, baselineTo: middle };
   }
+  // Where times count from zero, nothing can have come before.
+  if (from === 0 && compare !== 'custom') return { from, to, baselineFrom: to, baselineTo: to + 1 };
   const shift = { '1d': 86_400_000, '7d': 7 * 86_400_000 }[compare] ?? to - from;
   const earlier = { baselineFrom: Math.max(0, from - shift), baselineTo: Math.max(1, Math.min(from, to - shift)) };
   if (compare !== 'custom') return { from, to, ...earlier };

@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import { useEffect, useState } from 'preact/hooks';
+import { useEffect, useRef, useState } from 'preact/hooks';
 import type { FlowRow } from '../../../analysis/paths/flows.ts';
 import { flowNameProblem, flowProblem, quotedName } from '../../../analysis/selection/flow.ts';
 import { labelOf, type Named } from '../../../trace/names.ts';
@@ -8,6 +8,7 @@ import { Select } from '../../parts/controls.tsx';
 import { Frame } from '../../parts/panel.tsx';
 import { hrefWith, setParams } from '../../state/place.ts';
 import { useSession } from '../../state/session.ts';
+import { periodOf } from '../../state/time-range.ts';
 import { useAction, useQuery } from '../../state/use-query.ts';
 
 const TYPING_MS = 300;
@@ -26,15 +27,20 @@ function extended(flow: string, name: string): string {
 
 export function FlowEditor({
   saved,
+  taken,
   operations,
 }: {
   saved: FlowRow | undefined;
+  taken: readonly string[];
   operations: readonly Named[];
 }): JSX.Element {
   const { backend, range } = useSession();
   const { error, run } = useAction();
   const [name, setName] = useState(saved?.name ?? '');
   const [flow, setFlow] = useState(saved?.flow ?? '');
+  const [picked, setPicked] = useState<string>();
+  const nameField = useRef<HTMLInputElement>(null);
+  useEffect(() => nameField.current?.focus(), []);
   const [tried, setTried] = useState(flow);
   useEffect(() => {
     const timer = setTimeout(() => setTried(flow), TYPING_MS);
@@ -42,9 +48,11 @@ export function FlowEditor({
   }, [flow]);
   const { data: preview } = useQuery(
     'paths',
-    flowProblem(tried) ? undefined : { from: range.from, to: range.to, flow: tried, paths: 1 },
+    flowProblem(tried) ? undefined : { ...periodOf(range), flow: tried, paths: 1 },
   );
+  const isTaken = saved === undefined && taken.includes(name.normalize());
   const problem =
+    (isTaken && 'A flow of this name is saved already.') ||
     (flow && flowProblem(flow) && `The condition ${flowProblem(flow)}.`) ||
     (name && flowNameProblem(name) && `The name ${flowNameProblem(name)}.`);
   const route = `flows/${encodeURIComponent(name.replace(/\p{Cs}/gu, ''))}`;
@@ -64,6 +72,7 @@ export function FlowEditor({
   const names = [...new Set(operations.flatMap((each) => [`${each.service} *`, labelOf(each)]))]
     .sort()
     .slice(0, MAX_OFFERED);
+  const offered = picked ?? names[0] ?? '';
   return (
     <Frame
       title={saved ? 'Edit the flow' : 'New flow'}
@@ -76,18 +85,21 @@ export function FlowEditor({
             <input
               type="text"
               required
-              autofocus
+              ref={nameField}
               readOnly={saved !== undefined}
               value={name}
               onInput={(event) => setName(event.currentTarget.value)}
             />
           </label>
           <Select
-            label="Add"
-            value=""
-            options={new Map([['', 'an operation…'], ...names.map((each) => [each, each] as const)])}
-            onChange={(value) => value && setFlow(extended(flow, value))}
+            label="Operation"
+            value={offered}
+            options={new Map(names.map((each) => [each, each]))}
+            onChange={setPicked}
           />
+          <button type="button" disabled={offered === ''} onClick={() => setFlow(extended(flow, offered))}>
+            Add
+          </button>
         </p>
         <textarea
           class="code"

@@ -75,7 +75,12 @@ export function FlowsTab(): JSX.Element {
   return (
     <>
       {edit !== undefined && flows.data && (
-        <FlowEditor key={edit} saved={saved.find(({ name }) => name === edit)} operations={paths.data?.hops ?? []} />
+        <FlowEditor
+          key={edit}
+          saved={saved.find(({ name }) => name === edit)}
+          taken={saved.map(({ name }) => name)}
+          operations={paths.data?.hops ?? []}
+        />
       )}
       <Panel
         title="Flows"

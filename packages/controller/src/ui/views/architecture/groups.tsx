@@ -9,6 +9,7 @@ import { Frame, Panel } from '../../parts/panel.tsx';
 import { type Column, Table } from '../../parts/table.tsx';
 import { hrefWith, replaceParams, setParams } from '../../state/place.ts';
 import { useSession } from '../../state/session.ts';
+import { periodOf } from '../../state/time-range.ts';
 import { useQuery } from '../../state/use-query.ts';
 
 const ENCODINGS = {
@@ -89,8 +90,7 @@ export function GroupsTab(): JSX.Element {
   const { threshold = '0.8', dropIncomplete, group } = place.params;
   const encoding = useChoice('encoding', ENCODINGS);
   const query = useQuery('groups', {
-    from: range.from,
-    to: range.to,
+    ...periodOf(range),
     encoding,
     threshold,
     keepIncomplete: dropIncomplete === undefined ? '' : undefined,

@@ -10,6 +10,7 @@ import { Empty, Panel } from '../../parts/panel.tsx';
 import { type Column, Table } from '../../parts/table.tsx';
 import { hrefTo, hrefWith } from '../../state/place.ts';
 import { useSession } from '../../state/session.ts';
+import { periodOf } from '../../state/time-range.ts';
 import { useQuery } from '../../state/use-query.ts';
 
 type Call = ServiceGraph['calls'][number];
@@ -69,8 +70,8 @@ function Graph({ graph, chosen }: { graph: ServiceGraph; chosen: string | undefi
 }
 
 function Dependents({ service }: { service: string }): JSX.Element {
-  const { from, to } = useSession().range;
-  const query = useQuery('dependents', { from, to, operation: `${service} *` });
+  const period = periodOf(useSession().range);
+  const query = useQuery('dependents', { ...period, operation: `${service} *` });
   return (
     <Panel title="Who depends on it" query={query} controls={<a href={hrefTo('traces', { service })}>Its traces</a>}>
       {({ dependents }) =>

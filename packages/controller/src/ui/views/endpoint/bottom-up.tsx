@@ -6,6 +6,7 @@ import { Empty, Panel } from '../../parts/panel.tsx';
 import { type Column, Table } from '../../parts/table.tsx';
 import { operationHref } from '../../state/links.ts';
 import { useSession } from '../../state/session.ts';
+import { periodOf } from '../../state/time-range.ts';
 import { useQuery } from '../../state/use-query.ts';
 
 type Measure = keyof typeof DISTRIBUTIONS;
@@ -64,8 +65,8 @@ function Shapes({ distributions }: BottomUp): JSX.Element {
 }
 
 export function BottomUpPanels(): JSX.Element {
-  const { from, to } = useSession().range;
-  const query = useQuery('bottom-up', { from, to });
+  const period = periodOf(useSession().range);
+  const query = useQuery('bottom-up', period);
   return (
     <div class="pair">
       <Panel title="Bottom-up: what weighs on all endpoints" query={query}>

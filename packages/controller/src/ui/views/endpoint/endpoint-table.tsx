@@ -7,13 +7,14 @@ import { Panel } from '../../parts/panel.tsx';
 import { Table } from '../../parts/table.tsx';
 import { endpointHref } from '../../state/links.ts';
 import { useSession } from '../../state/session.ts';
+import { periodOf } from '../../state/time-range.ts';
 import { useQuery } from '../../state/use-query.ts';
 
 export function EndpointTable(): JSX.Element {
-  const { from, to } = useSession().range;
+  const period = periodOf(useSession().range);
   const name = { title: 'Endpoint', isWide: true, cell: (row: Named) => <Name named={row} href={endpointHref(row)} /> };
   return (
-    <Panel title="Endpoints" query={useQuery('endpoints', { from, to })}>
+    <Panel title="Endpoints" query={useQuery('endpoints', period)}>
       {({ endpoints }) => (
         <Table<Named & Compared> columns={[name, ...metricColumns('Traces', false)]} rows={endpoints} />
       )}

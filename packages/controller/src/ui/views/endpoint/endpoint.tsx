@@ -11,6 +11,7 @@ import { Name, Stats } from '../../parts/labels.tsx';
 import { Empty, NoTraces, Panel } from '../../parts/panel.tsx';
 import { setParams } from '../../state/place.ts';
 import { useSession } from '../../state/session.ts';
+import { periodOf } from '../../state/time-range.ts';
 import { type Query, useQuery } from '../../state/use-query.ts';
 import { AnomalyPanel } from './anomalies.tsx';
 import { BottomUpPanels } from './bottom-up.tsx';
@@ -41,7 +42,7 @@ function Flame({ query }: { query: Query<TopDown> }): JSX.Element {
   const tree = choice === 'difference' ? endpoint?.difference : endpoint?.trees.find(({ title }) => title === choice);
   const controls = (
     <>
-      <Segments label="Traces" param="tree" value={choice} options={TREES} />
+      <Segments label="Traces" param="tree" clears="frame" value={choice} options={TREES} />
       <button type="button" disabled={!tree} onClick={() => tree && download('critical-path.svg', toFlameSvg([tree]))}>
         SVG
       </button>
@@ -89,7 +90,7 @@ function Details({ endpoint, options }: { endpoint: string; options: Map<string,
               label="Endpoint"
               value={endpoint}
               options={options}
-              onChange={(value) => setParams({ endpoint: value })}
+              onChange={(value) => setParams({ endpoint: value, frame: undefined })}
             />
             <ComparePicker />
           </p>
@@ -128,7 +129,7 @@ function Details({ endpoint, options }: { endpoint: string; options: Map<string,
 
 export function EndpointView(): JSX.Element {
   const { range, place } = useSession();
-  const query = useQuery('endpoints', { from: range.from, to: range.to });
+  const query = useQuery('endpoints', periodOf(range));
   const listed = query.data?.endpoints.slice(0, MAX_LISTED) ?? [];
   const options = new Map(listed.map((each) => [labelOf(each), `${labelOf(each)} (${grouped(each.count)})`]));
   const endpoint = place.params.endpoint ?? [...options.keys()][0];

@@ -55,7 +55,15 @@ export function Latency({ name, spans, box }: Props): JSX.Element {
   const controls = (
     <>
       {box && (
-        <a class="button" href={hrefWith({ from: Math.floor(box.from), to: Math.ceil(box.to), box: undefined })}>
+        <a
+          class="button"
+          href={hrefWith({
+            from: Math.floor(box.from),
+            to: Math.ceil(box.to),
+            box: undefined,
+            source: source === 'traces' ? source : undefined,
+          })}
+        >
           Zoom to the box
         </a>
       )}

@@ -34,9 +34,14 @@ function Examples({ examples }: { examples: readonly Example[] }): JSX.Element {
     {
       title: 'Start',
       isWide: true,
-      cell: ({ timeMs, failed }) => (
+      cell: ({ timeMs, failed, rescued }) => (
         <>
-          {clockText(timeMs)} {failed && <Badge tone="bad">error</Badge>}
+          {clockText(timeMs)} {failed && <Badge tone="bad">error</Badge>}{' '}
+          {rescued && (
+            <Badge tone="warn" title="Only a part of its trace was kept">
+              rescued
+            </Badge>
+          )}
         </>
       ),
     },
@@ -127,6 +132,7 @@ function Details({ service, operation }: { service: string; operation: string })
     },
   );
   const shown = box ? boxed : spans;
+  const note = box && 'The box also takes thinned and rescued traces. For the rest:';
   return (
     <div class="stack">
       <div class="heading">
@@ -176,10 +182,14 @@ function Details({ service, operation }: { service: string; operation: string })
       </div>
       <Latency name={{ service, operation, target, scope }} spans={spans} box={box} />
       <div class="pair">
-        <Panel title={box ? 'Example traces in the box' : 'Example traces'} query={shown}>
+        <Panel title={box ? 'Example traces in the box' : 'Example traces'} query={shown} note={note}>
           {({ examples }) => <Examples examples={examples} />}
         </Panel>
-        <Panel title={box ? 'What sets the box apart' : 'Attributes that go with its latency'} query={shown}>
+        <Panel
+          title={box ? 'What sets the box apart' : 'Attributes that go with its latency'}
+          query={shown}
+          note={note}
+        >
           {(data) => <Attributes data={data} />}
         </Panel>
       </div>

@@ -138,13 +138,21 @@ export function OverviewView(): JSX.Element {
         <Verdict overview={overview} />
         <Stats
           items={[
-            [backend.report || dryRunAgents > 0 ? 'Would be saved' : 'Saved now', spans > 0 ? percent(saved) : '–'],
+            [
+              backend.report || dryRunAgents > 0 ? 'Would be saved' : 'Saved now',
+              spans > 0 ? percent(backend.report ? 1 - kept / spans : saved) : '–',
+            ],
             ['Spans seen', grouped(spans + withoutAgent)],
             ['Kept', grouped(kept + withoutAgent)],
             backend.report ? ['Operations', grouped(operations)] : ['Agents', grouped(agents)],
           ]}
         />
       </div>
+      {backend.report && (
+        <p class="muted">
+          <Text>{`${backend.report.note} Read from ${backend.report.inputs.join(', ')}.`}</Text>
+        </p>
+      )}
       <Ranking query={query} />
       {!backend.report && (
         <div class="pair">

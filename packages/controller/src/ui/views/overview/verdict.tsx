@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import type { Overview } from '../../../controller-core.ts';
 import type { RankingRow } from '../../../learn/ranking.ts';
-import { milliseconds, percent } from '../../../wording.ts';
+import { counted, milliseconds, percent } from '../../../wording.ts';
 import { Text } from '../../parts/labels.tsx';
 import { clockText } from '../../parts/times.ts';
 import { endpointHref, operationHref } from '../../state/links.ts';
@@ -9,6 +9,9 @@ import { useSession } from '../../state/session.ts';
 
 /** After this many epochs with no spans, the ranking is no longer of the present. */
 const STALE_EPOCHS = 6;
+
+/** With fewer spans than this, a confidence says more of the method than of the operation. */
+const ENOUGH_SPANS = 30;
 
 const sureness = (confidence: number): string =>
   confidence >= 0.9 ? 'sure' : confidence >= 0.6 ? 'fairly sure' : 'not sure yet';
@@ -34,6 +37,16 @@ export function Verdict({ overview }: { overview: Overview }): JSX.Element {
     </>
   );
   const when = backend.report || isStale ? '' : ' right now';
+  if (first.spans < ENOUGH_SPANS) {
+    return (
+      <div class="verdict">
+        <h1>It is too early to say what explains latency.</h1>
+        <p>
+          {name} is first, with {milliseconds(meanMs)} of its own, but on only {counted(first.spans, 'span')}.
+        </p>
+      </div>
+    );
+  }
   return (
     <div class="verdict">
       <h1>

@@ -5,10 +5,12 @@ import type { Params } from '../../backend/backend.ts';
 import { ChangeBadge } from '../../parts/comparison.tsx';
 import { TextField, Toggle } from '../../parts/controls.tsx';
 import { Name, Text, TraceLink } from '../../parts/labels.tsx';
-import { Panel } from '../../parts/panel.tsx';
+import { Empty, Frame, Panel } from '../../parts/panel.tsx';
 import { type Column, Table } from '../../parts/table.tsx';
 import { useSession } from '../../state/session.ts';
 import { useQuery } from '../../state/use-query.ts';
+
+const TITLE = 'What is different in this trace';
 
 function Sentence({ sentence }: { sentence: TaskDiff['sentences'][number] }): JSX.Element {
   const text = <Text>{sentence.text + howOften(sentence)}</Text>;
@@ -44,17 +46,24 @@ const COLUMNS: Column<TaskDiff>[] = [
   },
 ];
 
-export function DiffPanel({ usual }: { usual: Params }): JSX.Element {
+export function DiffPanel({ usual, others }: { usual: Params; others: number | undefined }): JSX.Element {
   const { against, alike } = useSession().place.params;
-  const query = useQuery('diff', { ...usual, baselineTrace: against });
+  const canCompare = against !== undefined || Boolean(others);
+  const query = useQuery('diff', canCompare ? { ...usual, baselineTrace: against } : undefined);
   const controls = (
     <>
       <TextField label="Against" param="against" hint="a trace id, or empty for the usual" size={34} />
       <Toggle label="Tasks that are alike too" param="alike" />
     </>
   );
+  if (!canCompare && others === 0)
+    return (
+      <Frame title={TITLE} controls={controls}>
+        <Empty>Its endpoint has no other whole trace in this time range. Give the id of one to compare it with.</Empty>
+      </Frame>
+    );
   return (
-    <Panel title="What is different in this trace" query={query} controls={controls}>
+    <Panel title={TITLE} query={query} controls={controls}>
       {({ baseline, distance, tasks }) => {
         const differing = tasks.filter((task) => task.differs);
         const rows = alike === undefined ? differing : tasks;

@@ -7,6 +7,7 @@ import { TraceTable } from '../../parts/trace-table.tsx';
 import { traceHref } from '../../state/links.ts';
 import { goTo } from '../../state/place.ts';
 import { useSession } from '../../state/session.ts';
+import { periodOf } from '../../state/time-range.ts';
 import { useQuery } from '../../state/use-query.ts';
 
 const ORDERS = { newest: 'Newest', slowest: 'Slowest' };
@@ -30,7 +31,7 @@ export function SearchView(): JSX.Element {
     flow: calls && `calls ${quotedName(calls)}`,
     partial: whole === undefined ? '' : undefined,
   };
-  const query = useQuery('traces', { from: range.from, to: range.to, order, limit: LIMIT, ...filters });
+  const query = useQuery('traces', { ...periodOf(range), order, limit: LIMIT, ...filters });
   return (
     <div class="stack">
       <div class="heading">

@@ -29,6 +29,7 @@ function Loaded({ trace }: { trace: TraceView }): JSX.Element {
   const tab = useChoice('tab', TABS);
   const { traceId, spans, state, warnings, pathId } = trace;
   const root = (spans.find((span) => span.critical) ?? spans[0]) as SpanView;
+  const lastUs = spans.reduce((last, span) => Math.max(last, span.startUs + span.durationUs), 0);
   // A trace from a link can lie outside the range, and is then set against all others.
   const usual = {
     trace: traceId,
@@ -56,6 +57,9 @@ function Loaded({ trace }: { trace: TraceView }): JSX.Element {
         <Stats
           items={[
             ['Duration', timeText(root.durationUs)],
+            ...(lastUs - root.startUs > root.durationUs * 1.1
+              ? [['Last span ends', timeText(lastUs - root.startUs)] as [string, string]]
+              : []),
             ['Spans', grouped(spans.length)],
             ['Services', grouped(new Set(spans.map((span) => span.service)).size)],
             ['Errors', grouped(spans.filter((span) => span.failed).length)],
@@ -75,7 +79,7 @@ function Loaded({ trace }: { trace: TraceView }): JSX.Element {
       </div>
       {tab === 'waterfall' && <Waterfall spans={spans} />}
       {tab === 'text' && <ExplanationPanel query={explanation} />}
-      {tab === 'diff' && <DiffPanel usual={usual} />}
+      {tab === 'diff' && <DiffPanel usual={usual} others={explanation.error ? 1 : explanation.data?.traces} />}
     </div>
   );
 }

@@ -62,10 +62,12 @@ export function Waterfall({ spans }: { spans: readonly SpanView[] }): JSX.Elemen
     () =>
       new Set(
         sought
-          ? visibleRows(tops, new Set(), false).filter((row) => searchTextOf(row.span).includes(sought.toLowerCase()))
+          ? visibleRows(tops, new Set(), params.critical !== undefined).filter((row) =>
+              searchTextOf(row.span).includes(sought.toLowerCase()),
+            )
           : [],
       ),
-    [tops, sought],
+    [tops, sought, params.critical],
   );
 
   const reveal = (row: SpanRow): void => {
@@ -122,12 +124,9 @@ export function Waterfall({ spans }: { spans: readonly SpanView[] }): JSX.Elemen
     [spans],
   );
   const zoomed = params.zoom === undefined ? undefined : byId.get(params.zoom)?.span;
-  const x = scaleLinear(
-    zoomed
-      ? [zoomed.startUs - originUs, zoomed.startUs - originUs + (zoomed.durationUs || 1)]
-      : [0, endUs - originUs || 1],
-    [0, 1],
-  ).clamp(true);
+  // Zoomed, the ruler counts from the start of that span.
+  const fromUs = zoomed?.startUs ?? originUs;
+  const x = scaleLinear([0, (zoomed?.durationUs ?? endUs - originUs) || 1], [0, 1]).clamp(true);
   const first = Math.max(0, Math.min(scrolled - DRAWN.above, rows.length - DRAWN.rows));
   const controls = (
     <>
@@ -219,7 +218,7 @@ export function Waterfall({ spans }: { spans: readonly SpanView[] }): JSX.Elemen
                       {span.critical && '◆'}
                     </span>
                   </span>
-                  <Bar span={span} place={(unixUs) => x(unixUs - originUs)} />
+                  <Bar span={span} place={(unixUs) => x(unixUs - fromUs)} />
                 </div>
               );
             })}

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import type { Attributes } from '@opentelemetry/api';
 import { traceRandom } from '@spanwise/sampler/internal';
-import { displayName, operationOf, type Span } from '../../trace/span.ts';
-import { type HistogramRecord, type ProfiledTrace, READING_VALUES, type Write } from '../store.ts';
+import { displayName, operationOf, type Span } from '../trace/span.ts';
+import { type HistogramRecord, type ProfiledTrace, READING_VALUES, type Write } from './store.ts';
 
-/** In the order of its table's columns. DuckDB casts each cell from its text. */
+/** In the order of its table's columns. Both back ends cast each cell from its text. */
 export type Row = (string | number | boolean)[];
 
 function spanRow(span: Span, resourceId: string, nowMs: number): Row {
@@ -76,7 +76,6 @@ function histogramRow({ service, key, timeMs, errors, sumUs, histogram }: Histog
     `[${bins}]`,
     `[${counts}]`,
     nowMs,
-    0,
   ];
 }
 
@@ -99,7 +98,7 @@ export function rowsOf(write: Write, shapes: ReadonlyMap<string, string>): Recor
     resources: [...resources.values()],
     traces: traces.map((record) => traceRow(record, nowMs)),
     paths: [...shapes].map(([pathId, shape]) => [pathId, shape, nowMs]),
-    pending_histograms: histograms.map((record) => histogramRow(record, nowMs)),
+    histograms: histograms.map((record) => histogramRow(record, nowMs)),
     policies: policies.map(({ service, timeMs, policy }) => [
       service,
       Math.floor(timeMs),
@@ -118,8 +117,3 @@ export function rowsOf(write: Write, shapes: ReadonlyMap<string, string>): Recor
     ),
   };
 }
-
-/** A span as JSON text. Parsing that takes a fraction of the time that rows take to cross into JavaScript. */
-export const SPAN_AS_JSON = `concat('[', json_array(trace_id, span_id, parent_id, service, scope, kind, name, key_name,
-  target, start_us, start_extra_ns, duration_us, failed, via_agent, resource_id), ',', attributes, ',',
-  coalesce(nullif(details, ''), '{}'), ']')`;

@@ -1,0 +1,40 @@
+import { randomUUID } from 'node:crypto';
+import { decodeReport, type Report, WireError } from '@spanwise/agent/internal';
+import type { ControllerCore } from '../../controller-core.ts';
+import { slim } from '../../ingest/trace-assembler.ts';
+import type { Letter } from '../../store/exchange.ts';
+import type { Span } from '../../trace/span.ts';
+
+// Controllers of different releases read each other's letters during an upgrade. Add fields, and change none.
+
+export const reportLetter = ({ agentId, sequence }: Report, body: Uint8Array): Letter => ({
+  // In this form an agent's reports sort in the order in which it sent them.
+  id: `${agentId} ${String(sequence).padStart(16, '0')}`,
+  kind: 'report',
+  body,
+});
+
+/** The spans have their operations, and only what assembly and learning need. */
+export const spansLetter = (spans: readonly Span[]): Letter => ({
+  id: randomUUID(),
+  kind: 'spans',
+  body: Buffer.from(JSON.stringify(spans.map((span) => slim(span, span.traceId)))),
+});
+
+/** Returns the work done. */
+export function deliver({ kind, body }: Letter, core: ControllerCore): number {
+  if (kind === 'report') {
+    try {
+      const report = decodeReport(body);
+      core.accept(report);
+      return report.operations.length + report.spans.length;
+    } catch (error) {
+      // A controller of a later release has taken a later wire version.
+      if (error instanceof WireError) return 0;
+      throw error;
+    }
+  }
+  const spans: Span[] = kind === 'spans' ? JSON.parse(String(body)) : [];
+  for (const span of spans) core.assembler.add(span, core.tick);
+  return spans.length;
+}

@@ -1,0 +1,85 @@
+import { Histogram } from '@spanwise/agent/internal';
+import { type HistoryQuery, type HistoryStep, RESOLUTIONS } from '../store.ts';
+import type { Cluster } from './cluster.ts';
+import { allEqual, literal } from './literal.ts';
+import type { Marks, MarkValues } from './marks.ts';
+import { DAY_MS } from './schema.ts';
+import { TIMEOUT_MS } from './server.ts';
+
+// Histograms are rolled up by when they were stored, in slices as long as the level's resolution. A slice is rolled only
+// once nothing can be added to it, so any controller that rolls it writes the same rows, and copies count once. A
+// level's data is its own rows, and beyond its mark those of the levels below, down to the histograms as they came.
+
+const KEY = 'service, operation, target, scope, kind';
+/** No insert takes this long, and no two controllers' clocks are this far apart. */
+const SETTLE_MS = 120_000;
+/** A copy is known as one if it was stored within this of the first. Later repeats are turned away by their receipts. */
+export const COPIES_WITHIN_MS = 3_600_000;
+const MAX_ROUNDS = 50;
+
+const FIELDS = 'any(errors) AS n_errors, any(sum_us) AS n_us, any(bins) AS n_bins, any(counts) AS n_counts';
+
+/** The rows of a level, or at -1 those as they came, that were stored in a period. Each is there once. */
+function rowsOf(cluster: Cluster, level: number, fromMs: number, toMs: number, condition: string): string {
+  const [from, to] = [fromMs, toMs].map(literal);
+  if (level >= 0) {
+    return `SELECT ${KEY}, time_ms AS at_ms, slice_ms AS first_ms, max(stored_ms) AS last_ms, ${FIELDS}
+      FROM ${cluster.table('roll_ups')} WHERE level = ${level} AND slice_ms >= ${from} AND slice_ms < ${to} AND ${condition}
+      GROUP BY ${KEY}, time_ms, slice_ms`;
+  }
+  const table = cluster.table('histograms');
+  return `SELECT ${KEY}, argMin(time_ms, stored_ms) AS at_ms, min(stored_ms) AS first_ms, min(stored_ms) + 0 AS last_ms, ${FIELDS}
+    FROM ${table} WHERE stored_ms >= ${literal(fromMs - COPIES_WITHIN_MS)} AND stored_ms < ${to} AND ${condition}
+      AND id GLOBAL IN (SELECT id FROM ${table} WHERE stored_ms >= ${from} AND stored_ms < ${to} AND ${condition})
+    GROUP BY ${KEY}, id HAVING first_ms >= ${from}`;
+}
+
+/** It fails while a shard is down, and the slices wait. */
+export async function rollUp(cluster: Cluster, marks: Marks, nowMs: number): Promise<void> {
+  const strict = { settings: { skip_unavailable_shards: 0 }, timeoutMs: TIMEOUT_MS.upkeep };
+  for (const [level, resolution] of RESOLUTIONS.entries()) {
+    const floor = (ms: number): number => Math.floor(ms / resolution) * resolution;
+    const [table, time] =
+      level > 0 ? [cluster.table('roll_ups'), 'slice_ms'] : [cluster.table('histograms'), 'stored_ms'];
+    for (let round = 0; round < MAX_ROUNDS; round++) {
+      const mark = await marks.read();
+      const [from, due] = [mark(`rolled ${level}`), floor(level > 0 ? mark(`rolled ${level - 1}`) : nowMs - SETTLE_MS)];
+      if (from >= due) break;
+      const waiting = `${time} >= ${from} AND ${time} < ${due}${level > 0 ? ` AND level = ${level - 1}` : ''}`;
+      const [first] = await cluster.select<{ ms: number }>(
+        `SELECT ${time} AS ms FROM ${table} WHERE ${waiting} ORDER BY ms LIMIT 1`,
+        strict,
+      );
+      // A backlog goes in steps, so that no query holds more than a few slices in memory.
+      const to = first ? Math.min(due, floor(first.ms) + Math.min(DAY_MS, 10 * resolution)) : due;
+      const insert = `INSERT INTO ${cluster.local('roll_ups')}
+        SELECT toUInt8(${level}), slice, ${KEY}, period, total_errors, total_us, merged.1, merged.2, latest FROM (
+          SELECT intDiv(first_ms, ${resolution}) * ${resolution} AS slice, ${KEY}, intDiv(at_ms, ${resolution}) * ${resolution} AS period,
+            sum(n_errors) AS total_errors, sum(n_us) AS total_us, sumMap(n_bins, n_counts) AS merged, max(last_ms) AS latest
+          FROM (${rowsOf(cluster, level - 1, floor(first?.ms ?? from), to, '1')}) GROUP BY slice, ${KEY}, period)`;
+      if (first) await cluster.onAny((server) => server.run(insert, strict));
+      await marks.advance({ [`rolled ${level}`]: to });
+    }
+  }
+}
+
+export async function readHistory(cluster: Cluster, mark: MarkValues, asked: HistoryQuery): Promise<HistoryStep[]> {
+  const { service, operation, target, scope, fromMs, toMs, stepMs } = asked;
+  const top = RESOLUTIONS.indexOf(asked.resolutionMs);
+  const condition = `${allEqual({ service, operation, target, scope })} AND time_ms >= ${literal(fromMs)} AND time_ms < ${literal(toMs)}`;
+  const parts: string[] = [];
+  for (let [level, from] = [top, 0]; level >= -1; level--) {
+    const to = level >= 0 ? Math.max(from, mark(`rolled ${level}`)) : Number.MAX_SAFE_INTEGER;
+    if (to > from) parts.push(rowsOf(cluster, level, from, to, condition));
+    from = to;
+  }
+  const rows = await cluster.select<{ step: number; total_errors: number; total_us: number; merged: number[][] }>(
+    `SELECT intDiv(at_ms - ${literal(fromMs)}, ${literal(stepMs)}) AS step, sum(n_errors) AS total_errors, sum(n_us) AS total_us,
+       sumMap(n_bins, n_counts) AS merged
+     FROM (${parts.join(' UNION ALL ')}) WHERE last_ms > ${mark(`expired ${top}`)} GROUP BY step ORDER BY step`,
+  );
+  return rows.map(({ step, total_errors: errors, total_us: sumUs, merged: [bins = [], counts = []] }) => ({
+    ...{ timeMs: fromMs + step * stepMs, errors, sumUs },
+    histogram: bins.reduce((histogram, bin, at) => histogram.addToBin(bin, counts[at] ?? 0), new Histogram()),
+  }));
+}

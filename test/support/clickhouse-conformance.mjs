@@ -1,0 +1,67 @@
+import { Histogram } from '@spanwise/agent/internal';
+import { describe, expect, test } from 'vitest';
+import { toTraceRecord } from '#controller/store/records';
+import { RESOLUTIONS } from '#controller/store/store';
+import { assembleTrace } from '#controller/trace/assemble';
+import { analysisSuite } from './analysis-conformance.mjs';
+import { sampleTrace } from './formats.mjs';
+import { conformanceSuite } from './store-conformance.mjs';
+
+const [MINUTE, DAY] = [60_000, 86_400_000];
+const NOW = 20_000 * DAY;
+
+/** The two suites of every store, and what a shared one must do besides. */
+export function sharedStoreSuite(createPlace) {
+  describe('conformance', () => conformanceSuite(createPlace));
+  describe('conformance for analyses', () => analysisSuite(createPlace));
+
+  test('a report that two controllers store counts once, whoever rolls it up and whenever', async () => {
+    const open = createPlace();
+    const [first, second] = [await open(), await open()];
+    const spans = sampleTrace();
+    const key = { scope: '', kind: 0, name: 'query', target: '' };
+    const write = (store, sequence, nowMs) =>
+      store.write({
+        ...{ nowMs, spans: sequence === 1 ? spans : [], receipts: [{ agentId: 'agent', sequence }] },
+        histograms: [{ service: 'db', key, timeMs: NOW, errors: 0, sumUs: 5, histogram: new Histogram().record(5) }],
+        traces: [toTraceRecord(assembleTrace(spans), { whole: true, partial: false })],
+      });
+    const countsAt = async (store) => {
+      const period = { service: 'db', operation: 'query', fromMs: NOW - DAY, toMs: NOW + DAY, stepMs: 2 * DAY };
+      return (await Promise.all(RESOLUTIONS.map((resolutionMs) => store.history({ ...period, resolutionMs })))).map(
+        ([step]) => step.histogram.count,
+      );
+    };
+    for (const store of [first, second, second]) await write(store, 1, NOW);
+    await write(first, 2, NOW);
+    await first.maintain(NOW + 4 * MINUTE);
+    await write(second, 1, NOW + 5 * MINUTE);
+    expect([await countsAt(first), await countsAt(second)]).toEqual(Array(2).fill([2, 2, 2, 2]));
+    await Promise.all([first, second].map((store) => store.maintain(NOW + DAY)));
+    await first.maintain(NOW + DAY);
+    expect(await countsAt(await open())).toEqual([2, 2, 2, 2]);
+    expect([(await first.spansOf([spans[0].traceId])).length, await second.index.count({})]).toEqual([
+      3,
+      { traces: 1, leftOut: {} },
+    ]);
+  });
+
+  test('letters come back by period, and the first publication of an epoch stays the first', async () => {
+    const { exchange } = await createPlace()();
+    const body = Buffer.from([0, 9, 10, 92, 255]);
+    const atMs = await exchange.post({ id: "it's\t", kind: 'report', body });
+    expect([await exchange.letters(atMs, atMs + 1), await exchange.letters(0, atMs)]).toEqual([
+      [{ id: "it's\t", kind: 'report', body, atMs }],
+      [],
+    ]);
+    await exchange.publish({ epoch: 7, controller: 'younger' }, body);
+    await expect.poll(() => exchange.publications(7)).toEqual([{ epoch: 7, controller: 'younger', isSettled: true }]);
+    await exchange.publish({ epoch: 7, controller: 'elder' }, Buffer.from('other'));
+    const [chosen] = await exchange.publications(7);
+    expect([await exchange.policiesOf(chosen), await exchange.publications(8), await exchange.shardsDown()]).toEqual([
+      body,
+      [],
+      0,
+    ]);
+  });
+}
