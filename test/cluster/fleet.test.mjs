@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { decodeInstructions, POLICY_PATH } from '@spanwise/agent/internal';
@@ -5,7 +6,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { displayName } from '#controller/trace/span';
 import { toOtlp } from '#controller/trace/to-otlp';
 import { idOf, traceOf } from '../support/analyses.mjs';
-import { placeAt, startClickHouse } from '../support/clickhouse.mjs';
+import { placeAt, startClickHouse, startZooKeeper, ZOOKEEPER_JAR } from '../support/clickhouse.mjs';
 import { loadBalancer } from '../support/load-balancer.mjs';
 import { inRepository, jsonOf, runCli, startController } from '../support/processes.mjs';
 import { toJsonLines, writeFile } from '../support/recordings.mjs';
@@ -25,7 +26,7 @@ const countOf = async ({ get }, service, operation, more = '') => {
   const { columns } = await get(
     `/api/v1/history?${new URLSearchParams({ service, operation })}&from=0&to=${Date.now() + DAY}&width=1${more}`,
   );
-  return columns[0]?.count;
+  return columns?.[0]?.count;
 };
 
 async function policyAt(url, service) {
@@ -190,3 +191,32 @@ test('a lone controller resumes an open trace after a crash, and files are impor
   await clickHouse.servers[0].start();
   await eventually(async () => (await fetch(`${second.url}/readyz`)).status).toBe(200);
 });
+
+test.skipIf(!existsSync(ZOOKEEPER_JAR))(
+  'with replicas, nothing is missing while one is dead',
+  { timeout: 300_000 },
+  async () => {
+    const clickHouse = await startClickHouse(2, await startZooKeeper());
+    onTestFinished(clickHouse.stop);
+    const controller = await startController(['--store', clickHouse.urlFor('replicas'), '--epoch', '1s']);
+    const sendTen = async (first) => {
+      for (let at = first; at < first + 10; at++)
+        await eventually(async () => (await send(controller.url, traceOf(at, ['web', ['db']]))).status).toBe(200);
+    };
+    const totals = async () => [
+      (await controller.get('/api/v1/critical-path')).traces,
+      await countOf(controller, 'db', 'db'),
+    ];
+    await sendTen(0);
+    await eventually(totals).toEqual([10, 10]);
+    await eventually(() =>
+      clickHouse.servers[1].query(
+        'SELECT (SELECT uniqExact(id) FROM replicas.spans_local) + (SELECT uniqExact(trace_id) FROM replicas.traces_local) + (SELECT sum(counts[1]) FROM replicas.histograms_local)',
+      ),
+    ).toBe('50');
+    await clickHouse.servers[0].kill();
+    await sendTen(10);
+    await eventually(totals).toEqual([20, 20]);
+    expect(await controller.get('/api/v1/status')).toMatchObject({ shardsDown: 0 });
+  },
+);

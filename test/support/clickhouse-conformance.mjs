@@ -50,7 +50,7 @@ export function sharedStoreSuite(createPlace) {
     const { exchange } = await createPlace()();
     const body = Buffer.from([0, 9, 10, 92, 255]);
     const atMs = await exchange.post({ id: "it's\t", kind: 'report', body });
-    expect([await exchange.letters(atMs, atMs + 1), await exchange.letters(0, atMs)]).toEqual([
+    expect([(await exchange.letters(atMs, atMs + 1)).letters, (await exchange.letters(0, atMs)).letters]).toEqual([
       [{ id: "it's\t", kind: 'report', body, atMs }],
       [],
     ]);

@@ -2,13 +2,14 @@ import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { parseAddress } from '#controller/store/clickhouse/address';
 import { openClickHouseStore } from '#controller/store/clickhouse/clickhouse-store';
-import { pathOf, unusedUrl } from './processes.mjs';
+import { pathOf, scratchFolder, unusedUrl } from './processes.mjs';
 
 export const PASSWORD = 'p@ss/word';
 
@@ -68,15 +69,52 @@ class ClickHouseServer {
   }
 }
 
-/** Real servers on loopback, one for each shard. `urlFor` gives the store's URL for a database. */
-export async function startClickHouse(shards) {
+export const ZOOKEEPER_JAR = '/usr/share/java/zookeeper.jar';
+
+/** Stops when the test ends. Returns its port. */
+export async function startZooKeeper() {
+  const [folder, port] = [scratchFolder(), await freePort()];
+  writeFileSync(
+    join(folder, 'zoo.cfg'),
+    `dataDir=${folder}\nclientPortAddress=127.0.0.1\nclientPort=${port}\nadmin.enableServer=false\n`,
+  );
+  const child = spawn(
+    'java',
+    ['-Xmx128m', '-cp', ZOOKEEPER_JAR, 'org.apache.zookeeper.server.ZooKeeperServerMain', join(folder, 'zoo.cfg')],
+    { stdio: 'ignore' },
+  );
+  onTestFinished(() => child.kill('SIGKILL') && once(child, 'exit'));
+  const isListening = () => {
+    const socket = connect(port, '127.0.0.1');
+    return once(socket, 'connect').then(
+      () => Boolean(socket.destroy()),
+      () => false,
+    );
+  };
+  await expect.poll(isListening).toBe(true);
+  return port;
+}
+
+/**
+ * Real servers on loopback: a shard each, or with a ZooKeeper the replicas of one shard. `urlFor` gives the store's URL
+ * for a database.
+ */
+export async function startClickHouse(count, zooKeeperPort) {
   const servers = [];
-  for (let shard = 0; shard < shards; shard++)
+  for (let made = 0; made < count; made++)
     servers.push(new ClickHouseServer(await freePort(), await freePort(), await freePort()));
-  const shardOf = ({ tcpPort }) =>
-    `<shard><replica><host>127.0.0.1</host><port>${tcpPort}</port><password>${PASSWORD}</password></replica></shard>`;
-  for (const server of servers)
-    server.configure(`<remote_servers><fleet>${servers.map(shardOf).join('')}</fleet></remote_servers>`);
+  const replicas = servers.map(
+    ({ tcpPort }) => `<replica><host>127.0.0.1</host><port>${tcpPort}</port><password>${PASSWORD}</password></replica>`,
+  );
+  const layout = zooKeeperPort
+    ? `<internal_replication>true</internal_replication>${replicas.join('')}`
+    : replicas.join('</shard><shard>');
+  for (const [at, server] of servers.entries()) {
+    const replication = `<zookeeper><node><host>127.0.0.1</host><port>${zooKeeperPort}</port></node></zookeeper><macros><shard>1</shard><replica>r${at}</replica></macros>`;
+    server.configure(
+      `<remote_servers><fleet><shard>${layout}</shard></fleet></remote_servers>${zooKeeperPort ? replication : ''}`,
+    );
+  }
   const stop = async () => {
     await Promise.all(servers.map((server) => server.kill()));
     for (const { folder } of servers) rmSync(folder, { recursive: true, force: true });
@@ -84,7 +122,7 @@ export async function startClickHouse(shards) {
   await Promise.all(servers.map((server) => server.start())).catch((error) => stop().then(() => Promise.reject(error)));
   const hosts = servers.map(({ httpPort }) => `127.0.0.1:${httpPort}`);
   const urlFor = (database = newDatabase()) =>
-    `http://default:${encodeURIComponent(PASSWORD)}@${hosts}/${database}${shards > 1 ? '?cluster=fleet' : ''}`;
+    `http://default:${encodeURIComponent(PASSWORD)}@${hosts}/${database}${count > 1 ? `?cluster=fleet&replicated=${Boolean(zooKeeperPort)}` : ''}`;
   return { servers, urlFor, stop };
 }
 

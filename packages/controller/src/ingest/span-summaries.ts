@@ -1,5 +1,5 @@
 import { Histogram, type OperationSummary } from '@spanwise/agent/internal';
-import type { OperationKey } from '@spanwise/sampler/internal';
+import { type OperationKey, operationId } from '@spanwise/sampler/internal';
 import { timeOutside } from '../trace/self-time.ts';
 import { isRemote, type SpanNode } from '../trace/tree.ts';
 
@@ -24,7 +24,6 @@ class Times {
 }
 
 interface Tally {
-  service: string;
   count: number;
   errors: number;
   roots: number;
@@ -32,23 +31,25 @@ interface Tally {
   selfTime: Times;
 }
 
+interface OperationTallies {
+  readonly service: string;
+  readonly key: OperationKey;
+  readonly byMinute: Map<number, Tally>;
+}
+
 /** Sums up the spans of services that have no agent, as an agent would have, by the minute in which each started. */
 export class SpanSummaries {
-  /** A key object belongs to one service. */
-  private tallies = new Map<OperationKey, Map<number, Tally>>();
+  private operations = new Map<string, OperationTallies>();
+  /** Saves building an id for each span. A key object belongs to one service, but an operation may have many. */
+  private byKey = new Map<OperationKey, OperationTallies>();
 
   add(node: SpanNode, nowMs: number): void {
     const { span, children } = node;
-    const key = span.key as OperationKey;
+    const { byMinute } = this.talliesOf(span.service, span.key as OperationKey);
     const minute = Math.floor((span.startUs || nowMs * 1000) / MINUTE_US);
-    let byMinute = this.tallies.get(key);
-    if (byMinute === undefined) {
-      byMinute = new Map();
-      this.tallies.set(key, byMinute);
-    }
     let tally = byMinute.get(minute);
     if (tally === undefined) {
-      tally = { service: span.service, count: 0, errors: 0, roots: 0, duration: new Times(), selfTime: new Times() };
+      tally = { count: 0, errors: 0, roots: 0, duration: new Times(), selfTime: new Times() };
       byMinute.set(minute, tally);
     }
     tally.count++;
@@ -66,15 +67,27 @@ export class SpanSummaries {
   }
 
   drain(): TimedSummary[] {
-    const { tallies } = this;
-    this.tallies = new Map();
-    return [...tallies].flatMap(([key, byMinute]) =>
-      [...byMinute].map(([minute, { service, ...totals }]) => ({
+    const { operations } = this;
+    this.operations = new Map();
+    this.byKey = new Map();
+    return [...operations.values()].flatMap(({ service, key, byMinute }) =>
+      [...byMinute].map(([minute, totals]) => ({
         service,
         timeMs: (minute * MINUTE_US) / 1000,
         // As untraced, since no policy reaches these spans and a budget must not count on one.
         summary: { ...key, ...totals, kept: 0, rescued: 0, untraced: totals.count },
       })),
     );
+  }
+
+  private talliesOf(service: string, key: OperationKey): OperationTallies {
+    let tallies = this.byKey.get(key);
+    if (tallies === undefined) {
+      const id = JSON.stringify([service, operationId(key)]);
+      tallies = this.operations.get(id) ?? { service, key, byMinute: new Map() };
+      this.operations.set(id, tallies);
+      this.byKey.set(key, tallies);
+    }
+    return tallies;
   }
 }

@@ -6,6 +6,8 @@ export interface Letter {
   readonly body: Uint8Array;
 }
 
+export type FiledLetter = Letter & { readonly atMs: number };
+
 export interface Publication {
   readonly epoch: number;
   readonly controller: string;
@@ -15,8 +17,8 @@ export interface Publication {
 export interface Exchange {
   /** Resolves to the time under which it was filed. */
   post(letter: Letter): Promise<number>;
-  /** Those filed in a period, in order. */
-  letters(fromMs: number, toMs: number): Promise<(Letter & { readonly atMs: number })[]>;
+  /** Those filed in a period, in order, and whether every server that could hold any has answered. */
+  letters(fromMs: number, toMs: number): Promise<{ letters: FiledLetter[]; isComplete: boolean }>;
   publish(publication: Publication, policies: Uint8Array): Promise<void>;
   /** Since an epoch: the latest epoch first, and within one the earliest. No other can come before one that is settled. */
   publications(sinceEpoch: number): Promise<(Publication & { readonly isSettled: boolean })[]>;

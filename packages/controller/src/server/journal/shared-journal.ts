@@ -17,8 +17,8 @@ const POSTING_TRIES = 3;
 const STORED_AHEAD_MS = 5000;
 /** In one read, and in all. Letters are not kept for much longer than the second. */
 const CATCH_UP = { epochs: 4, ms: 600_000 };
-/** A shard that dies takes with it the letters of the epochs that had not been read yet. */
-const EPOCHS_AT_RISK = 3;
+/** A server that dies takes with it the letters of the epochs that had not been read yet. */
+const EPOCHS_AT_RISK = 6;
 
 /**
  * For controllers that share a store. Each files what it is sent as a letter, and each reads all letters, an epoch at a
@@ -89,6 +89,7 @@ export class SharedJournal extends Journal {
       await loadPins(this.core, this.store);
       while (this.nextEpoch <= due) await this.readUpTo(Math.min(due, this.nextEpoch + CATCH_UP.epochs - 1));
       await this.watched(this.board.publish(due, this.core.policies));
+      this.shardsDown = await this.exchange.shardsDown();
     } catch (error) {
       if (!(error instanceof StoreError)) throw error;
       this.failure = error.message;
@@ -108,8 +109,9 @@ export class SharedJournal extends Journal {
   }
 
   private async readUpTo(last: number): Promise<void> {
-    const letters = await this.exchange.letters(this.endOf(this.nextEpoch - 1), this.endOf(last));
-    const missed = await this.missedLetters();
+    const { letters, isComplete } = await this.exchange.letters(this.endOf(this.nextEpoch - 1), this.endOf(last));
+    if (!isComplete) this.unread ??= { fromEpoch: this.nextEpoch, ids: new Set() };
+    const missed = isComplete ? await this.missedLetters() : [];
     for (; this.nextEpoch <= last; this.nextEpoch++) {
       const epoch = this.nextEpoch;
       await runInSlices(
@@ -127,7 +129,7 @@ export class SharedJournal extends Journal {
     for (const letter of letters) {
       if ([...seen.values()].some((some) => some.has(letter.id))) continue;
       if (letter.kind === 'spans') ids.add(letter.id);
-      if (this.unread && epoch < this.unread.fromEpoch + 2 * EPOCHS_AT_RISK) this.unread.ids.add(letter.id);
+      if (this.unread && epoch < this.unread.fromEpoch + EPOCHS_AT_RISK) this.unread.ids.add(letter.id);
       yield deliver(letter, core);
     }
     findings.epochEndMs = this.endOf(epoch);
@@ -141,14 +143,13 @@ export class SharedJournal extends Journal {
     yield* core.renewPolicies();
   }
 
-  /** The spans that a shard took just before it went down, once it is back. Reports of that age would teach nothing. */
+  /** The spans that a server took just before it went down, once it is back. Reports of that age would teach nothing. */
   private async missedLetters(): Promise<Letter[]> {
     const { unread } = this;
-    this.shardsDown = await this.exchange.shardsDown();
-    if (this.shardsDown > 0) this.unread ??= { fromEpoch: this.nextEpoch, ids: new Set() };
-    if (this.shardsDown > 0 || unread === undefined) return [];
-    const last = Math.min(this.nextEpoch - 1, unread.fromEpoch + 2 * EPOCHS_AT_RISK - 1);
-    const letters = await this.exchange.letters(this.endOf(unread.fromEpoch - 1), this.endOf(last));
+    if (unread === undefined) return [];
+    const last = Math.min(this.nextEpoch - 1, unread.fromEpoch + EPOCHS_AT_RISK - 1);
+    const { letters, isComplete } = await this.exchange.letters(this.endOf(unread.fromEpoch - 1), this.endOf(last));
+    if (!isComplete) return [];
     this.unread = undefined;
     return letters.filter(({ kind, id }) => kind === 'spans' && !unread.ids.has(id));
   }

@@ -23,7 +23,7 @@ import type { ClickHouseAddress } from './address.ts';
 import { Cluster } from './cluster.ts';
 import { ClickHouseExchange } from './exchange.ts';
 import { isAmong, literal } from './literal.ts';
-import { Marks } from './marks.ts';
+import { Marks, type MarkValues } from './marks.ts';
 import { applyRetention } from './retention.ts';
 import { readHistory, rollUp } from './roll-ups.ts';
 import { spansWhere } from './spans.ts';
@@ -41,6 +41,7 @@ class ClickHouseStore implements Store {
   private readonly cluster: Cluster;
   private readonly marks: Marks;
   private readonly writer: Writer;
+  private earlierMarks: MarkValues = () => 0;
   private readonly shapes = new PathShapes();
 
   constructor(cluster: Cluster) {
@@ -157,7 +158,8 @@ class ClickHouseStore implements Store {
 
   async maintain(nowMs: number, retention?: Retention): Promise<number> {
     const bytes = await applyRetention(this.cluster, this.marks, nowMs, retention);
-    await rollUp(this.cluster, this.marks, nowMs);
+    await rollUp(this.cluster, this.marks, nowMs, this.cluster.address.replicated ? this.earlierMarks : undefined);
+    this.earlierMarks = await this.marks.read();
     return bytes;
   }
 

@@ -65,10 +65,11 @@ export class Cluster {
   }
 
   /** For the few small things that must not go missing with a shard. One server is enough to succeed. */
-  async onAll(work: (server: Server) => Promise<unknown>): Promise<void> {
+  async onAll<Result>(work: (server: Server) => Promise<Result>): Promise<Result[]> {
     const results = await Promise.allSettled(this.working().map(work));
     const failures = results.filter((result) => result.status === 'rejected');
     if (failures.length === results.length) throw new StoreError(reasonOf(failures[0]?.reason));
+    return results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
   }
 
   async close(): Promise<void> {

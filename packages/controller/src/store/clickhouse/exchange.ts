@@ -1,4 +1,4 @@
-import type { Exchange, Letter, Publication } from '../exchange.ts';
+import type { Exchange, FiledLetter, Letter, Publication } from '../exchange.ts';
 import { Batches } from './batches.ts';
 import type { Cluster } from './cluster.ts';
 import { literal } from './literal.ts';
@@ -24,18 +24,21 @@ export class ClickHouseExchange implements Exchange {
     return this.batches.add(letter);
   }
 
-  async letters(fromMs: number, toMs: number): Promise<(Letter & { atMs: number })[]> {
-    const rows = await this.cluster.select<Omit<Letter, 'body'> & { body: string; atMs: number }>(
-      `SELECT id, kind, body, at_ms AS atMs FROM ${this.cluster.table('letters')}
-       WHERE at_ms >= ${literal(fromMs)} AND at_ms < ${literal(toMs)} ORDER BY at_ms, id`,
-      { timeoutMs: 3 * TIMEOUT_MS.brief },
+  /** Each server is asked for its own, since a replica could be a moment behind. */
+  async letters(fromMs: number, toMs: number): Promise<{ letters: FiledLetter[]; isComplete: boolean }> {
+    const { cluster } = this;
+    const select = `SELECT id, kind, body, at_ms AS atMs FROM ${cluster.local('letters')} WHERE at_ms >= ${literal(fromMs)} AND at_ms < ${literal(toMs)}`;
+    const answers = await cluster.onAll((server) =>
+      server.select<Omit<FiledLetter, 'body'> & { body: string }>(select, { timeoutMs: 2 * TIMEOUT_MS.brief }),
     );
-    return rows.map((row) => ({ ...row, body: Buffer.from(row.body, 'base64') }));
+    const letters = answers.flat().map((row) => ({ ...row, body: Buffer.from(row.body, 'base64') }));
+    letters.sort((a, b) => a.atMs - b.atMs || (a.id < b.id ? -1 : 1));
+    return { letters, isComplete: answers.length === cluster.servers.length };
   }
 
-  publish({ epoch, controller }: Publication, policies: Uint8Array): Promise<void> {
+  async publish({ epoch, controller }: Publication, policies: Uint8Array): Promise<void> {
     const data = tabSeparated([[epoch, controller, toText(policies), this.now()]]);
-    return this.cluster.onAll((server) => this.cluster.insert(server, 'publications', data, TIMEOUT_MS.brief));
+    await this.cluster.onAll((server) => this.cluster.insert(server, 'publications', data, TIMEOUT_MS.brief));
   }
 
   /** Their order is by the servers' own clocks, in whole seconds. One second more is left for inserts under way. */

@@ -17,6 +17,12 @@ const SETTLE_MS = 120_000;
 export const COPIES_WITHIN_MS = 3_600_000;
 const MAX_ROUNDS = 50;
 
+const ONLY_COMPLETE = {
+  skip_unavailable_shards: 0,
+  max_replica_delay_for_distributed_queries: 30,
+  fallback_to_stale_replicas_for_distributed_queries: 0,
+};
+
 const FIELDS = 'any(errors) AS n_errors, any(sum_us) AS n_us, any(bins) AS n_bins, any(counts) AS n_counts';
 
 /** The rows of a level, or at -1 those as they came, that were stored in a period. Each is there once. */
@@ -34,16 +40,27 @@ function rowsOf(cluster: Cluster, level: number, fromMs: number, toMs: number, c
     GROUP BY ${KEY}, id HAVING first_ms >= ${from}`;
 }
 
-/** It fails while a shard is down, and the slices wait. */
-export async function rollUp(cluster: Cluster, marks: Marks, nowMs: number): Promise<void> {
-  const strict = { settings: { skip_unavailable_shards: 0 }, timeoutMs: TIMEOUT_MS.upkeep };
+/**
+ * It fails while a shard is down, and the slices wait. `replicated` has the marks of a minute ago, if there are replicas:
+ * a level is built only from rows that have had time to reach them all.
+ */
+export async function rollUp(
+  cluster: Cluster,
+  marks: Marks,
+  nowMs: number,
+  replicated: MarkValues | undefined,
+): Promise<void> {
+  const strict = { settings: ONLY_COMPLETE, timeoutMs: TIMEOUT_MS.upkeep };
   for (const [level, resolution] of RESOLUTIONS.entries()) {
     const floor = (ms: number): number => Math.floor(ms / resolution) * resolution;
     const [table, time] =
       level > 0 ? [cluster.table('roll_ups'), 'slice_ms'] : [cluster.table('histograms'), 'stored_ms'];
     for (let round = 0; round < MAX_ROUNDS; round++) {
       const mark = await marks.read();
-      const [from, due] = [mark(`rolled ${level}`), floor(level > 0 ? mark(`rolled ${level - 1}`) : nowMs - SETTLE_MS)];
+      const [from, due] = [
+        mark(`rolled ${level}`),
+        floor(level > 0 ? (replicated ?? mark)(`rolled ${level - 1}`) : nowMs - SETTLE_MS),
+      ];
       if (from >= due) break;
       const waiting = `${time} >= ${from} AND ${time} < ${due}${level > 0 ? ` AND level = ${level - 1}` : ''}`;
       const [first] = await cluster.select<{ ms: number }>(

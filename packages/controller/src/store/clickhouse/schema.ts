@@ -124,6 +124,9 @@ export type TableName =
   | 'letters'
   | 'publications';
 
+/** These are needed at once and not for long, and are written on every server or read from every server. */
+const UNREPLICATED: readonly TableName[] = ['letters', 'publications'];
+
 /** A server's own rows. */
 export const localName = ({ database }: ClickHouseAddress, table: TableName): string =>
   `\`${database}\`.${table}_local`;
@@ -134,10 +137,11 @@ export const wholeName = (address: ClickHouseAddress, table: TableName | 'shards
 
 /** Each can be repeated, and is run on every server, since `ON CLUSTER` would need ZooKeeper. */
 export function schemaStatements(address: ClickHouseAddress): string[] {
-  const { database, cluster, replicated } = address;
+  const { database, cluster } = address;
   const create = 'CREATE TABLE IF NOT EXISTS';
   const tables = (Object.entries(TABLES) as [TableName, Table][]).flatMap(
     ([name, { columns, order, partition, version, granularity = 8192, shardedBy }]) => {
+      const replicated = address.replicated && !UNREPLICATED.includes(name);
       const replica = replicated ? [`'/clickhouse/tables/{shard}/${database}/${name}'`, "'{replica}'"] : [];
       const engine = `${replicated ? 'Replicated' : ''}${version ? 'Replacing' : ''}MergeTree(${[...replica, ...(version ? [version] : [])].join(', ')})`;
       const local = `${create} ${localName(address, name)} (${columns}) ENGINE = ${engine}
