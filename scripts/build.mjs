@@ -1,7 +1,8 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'tsdown';
+import { licenceNotices } from './licence-notices.mjs';
 
 const at = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
 
@@ -24,7 +25,7 @@ async function buildUi() {
     await bundle('packages/controller', [], {
       entry: { [name]: `src/ui/${name}-main.tsx` },
       outDir: 'dist/ui',
-      outputOptions: { entryFileNames: '[name].js' },
+      outputOptions: { entryFileNames: '[name].js', postFooter: licenceNotices },
       format: 'iife',
       platform: 'browser',
       target: 'es2023',
@@ -52,6 +53,7 @@ await bundle('packages/agent', ['index', 'register'], library);
 await bundle('packages/agent', ['internal'], { ...library, clean: false });
 await bundle('packages/controller', ['cli/main'], { format: 'esm' });
 await buildUi();
+for (const name of ['sampler', 'agent', 'controller']) copyFileSync(at('LICENSE'), at(`packages/${name}/LICENSE`));
 // CommonJS, because the auto-instrumentations patch modules as they are required.
 // One at a time, or an entry would load another for the helpers that they share.
 for (const [index, entry] of ['demo', 'stage', 'service', 'tracing', 'exit-with-parent'].entries()) {

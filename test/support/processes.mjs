@@ -34,10 +34,10 @@ export async function unusedUrl() {
 }
 
 /** Starts Node, and stops it when the test ends. The machine's own OTel and Spanwise settings are left out. */
-export function startNode(args, { env = {}, input, cwd = inRepository('') } = {}) {
+export function startNode(args, { env = {}, input, cwd = inRepository(''), node = process.execPath } = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !/^(OTEL|SPANWISE)_/.test(name));
   const quiet = { OTEL_METRICS_EXPORTER: 'none', OTEL_LOGS_EXPORTER: 'none' };
-  const child = spawn(process.execPath, args, { cwd, env: { ...Object.fromEntries(inherited), ...quiet, ...env } });
+  const child = spawn(node, args, { cwd, env: { ...Object.fromEntries(inherited), ...quiet, ...env } });
   const running = { child, stdout: '', stderr: '' };
   for (const stream of ['stdout', 'stderr']) {
     child[stream].setEncoding('utf8').on('data', (text) => {
@@ -64,8 +64,8 @@ export async function jsonOf(finished) {
   return JSON.parse(stdout);
 }
 
-export async function startController(args = [], options = {}) {
-  const running = startNode([SPANWISE, 'serve', '--port', '0', ...args], { cwd: scratchFolder(), ...options });
+export async function startController(args = [], { command = SPANWISE, ...options } = {}) {
+  const running = startNode([command, 'serve', '--port', '0', ...args], { cwd: scratchFolder(), ...options });
   await expect.poll(() => running.stderr).toMatch(/listening on/);
   running.url = /"url":"([^"]+)"/.exec(running.stderr)[1];
   running.get = async (path) => (await fetch(running.url + path)).json();

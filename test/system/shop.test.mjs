@@ -57,5 +57,5 @@ test('the demo shows the ranking follow the delay, exits, and leaves nothing lis
   const { code, stdout, stderr } = await runNode([inRepository('examples/dist/demo.cjs')]);
   expect([code, stderr]).toEqual([0, '']);
   expect(stdout).toMatch(/first: pricing tax.calculate[\s\S]*first: inventory stock.select/);
-  await expect(fetch(/controller is at (\S+)/.exec(stdout)[1])).rejects.toThrow();
+  await expect(fetch(/its UI are at (\S+)/.exec(stdout)[1])).rejects.toThrow();
 });

@@ -54,7 +54,12 @@ export const ANALYSIS_ROUTES: Route[] = [
     summary: 'Save a business flow, given as {"flow": "calls a and calls b before c"}',
     access: 'operator',
     takes: ['application/json'],
-    answers: { 200: 'Saved', 400: 'Not a flow', 409: 'It is set in the configuration, or there are too many' },
+    answers: {
+      200: 'Saved',
+      400: 'Not a flow',
+      409: 'It is set in the configuration, or there are too many',
+      415: 'Not JSON',
+    },
     async handle(call) {
       const { request, reply, bodies, store } = call;
       const name = changeableName(call);
