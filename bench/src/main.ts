@@ -13,6 +13,7 @@ import { type Finding, toMarkdown } from './report/finding.ts';
 import { benchAgentSize } from './scale/agent-size.ts';
 import { benchEpochTime } from './scale/epoch-time.ts';
 import { benchAgents } from './store/agents.ts';
+import { benchCapacity } from './store/capacity.ts';
 import { benchHistory } from './store/history.ts';
 import { benchIntake } from './store/intake.ts';
 
@@ -24,6 +25,7 @@ const BENCHMARKS: Record<string, (seeds: number) => Promise<Finding>> = {
   intake: benchIntake,
   history: benchHistory,
   agents: benchAgents,
+  capacity: benchCapacity,
   'critical-path': benchCriticalPath,
   anomalies: benchAnomalies,
   paths: benchPathQueries,

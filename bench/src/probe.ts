@@ -47,8 +47,18 @@ export class Probe {
     this.exited = once(this.child, 'exit');
   }
 
-  static async controller(dataDir: string = scratchFolder()): Promise<{ probe: Probe; url: string }> {
-    const probe = new Probe(SPANWISE, ['serve', '--port', '0', '--data-dir', dataDir]);
+  get pid(): number | undefined {
+    return this.child.pid;
+  }
+
+  /** `store` is the flag that says where its data goes, and that flag's value. */
+  static async controller(...store: [] | [string, string]): Promise<{ probe: Probe; url: string }> {
+    const probe = new Probe(SPANWISE, [
+      'serve',
+      '--port',
+      '0',
+      ...(store.length > 0 ? store : ['--data-dir', scratchFolder()]),
+    ]);
     const [line] = await probe.unlessItExits(once(probe.child.stderr as NodeJS.ReadableStream, 'data'));
     return { probe, url: JSON.parse(String(line)).url };
   }

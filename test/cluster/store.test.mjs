@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { literal } from '#controller/store/clickhouse/literal';
-import { newDatabase, PASSWORD, placeAt, startClickHouse } from '../support/clickhouse.mjs';
+import { PASSWORD } from '../../bench/src/store/clickhouse-server.ts';
+import { newDatabase, placeAt, startClickHouse } from '../support/clickhouse.mjs';
 import { sharedStoreSuite } from '../support/clickhouse-conformance.mjs';
 import { sampleTrace } from '../support/formats.mjs';
 import { runCli, unusedUrl } from '../support/processes.mjs';

@@ -38,7 +38,7 @@ export async function benchPathQueries(): Promise<Finding> {
   const trees = callTrees(OPTIONAL_CALLS, seededRandom(1));
   const [folder, endMs] = [scratchFolder(), Date.now()];
   const ids = await fill(folder, trees, endMs);
-  const { probe, url } = await Probe.controller(folder);
+  const { probe, url } = await Probe.controller('--data-dir', folder);
   const { paths, pathCount, traces } = JSON.parse(String((await call(`${url}/api/v1/paths`)).body));
   // Each round asks about another endpoint's calls, so that no answer can be a remembered one.
   const callsOf = (round: number): CallTree[] => {

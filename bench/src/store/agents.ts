@@ -1,51 +1,31 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { gzipSync } from 'node:zlib';
-import {
-  decodeInstructions,
-  encodeReport,
-  POLICY_PATH,
-  POLL_HOLD_MS,
-  REPORTS_PATH,
-  WIRE_TYPE,
-} from '@spanwise/agent/internal';
 import { metricsAt, Probe } from '../probe.ts';
 import { type Finding, quantile, target } from '../report/finding.ts';
 import { reportMaker } from '../scale/reports.ts';
-import { call } from './http.ts';
+import { bodyOf, EPOCH_MS, pollFor, reportAll, untilEpochEnds } from './fleet-load.ts';
 
 const FLEET = { agents: 1000, services: 100, operations: 20 };
 const EPOCHS = { warmUp: 2, measured: 8 };
-const EPOCH_MS = 5000;
 
 /** The agents speak the real wire format, each with a poll open, and all report at the same instant. */
 export async function benchAgents(): Promise<Finding> {
   const makeReport = reportMaker(FLEET.operations);
   const bodies = Array.from({ length: EPOCHS.warmUp + EPOCHS.measured }, (_, epoch) =>
     Array.from({ length: FLEET.agents }, (_agent, agent) =>
-      gzipSync(encodeReport({ ...makeReport(agent, epoch), service: `service-${agent % FLEET.services}` })),
+      bodyOf({ ...makeReport(agent, epoch), service: `service-${agent % FLEET.services}` }),
     ),
   );
   const { probe, url } = await Probe.controller();
   const times = { acknowledged: [] as number[], policy: [] as number[] };
   let isMeasuring = false;
-  const poll = async (agent: number): Promise<void> => {
-    for (let known = ''; ; ) {
-      const { body } = await call(
-        `${url}${POLICY_PATH}?service=service-${agent % FLEET.services}&known=${known}&waitMs=${POLL_HOLD_MS}`,
-      );
-      const { policy } = decodeInstructions(body);
-      if (policy && isMeasuring) times.policy.push(Date.now() % EPOCH_MS);
-      known = policy?.id ?? known;
-    }
-  };
-  // The polls end when the controller does.
-  for (let agent = 0; agent < FLEET.agents; agent++) poll(agent).catch(() => {});
+  for (let agent = 0; agent < FLEET.agents; agent++) {
+    pollFor(url, `service-${agent % FLEET.services}`, () => isMeasuring && times.policy.push(Date.now() % EPOCH_MS));
+  }
   let refused = 0;
   for (const [epoch, reports] of bodies.entries()) {
-    await sleep(EPOCH_MS - (Date.now() % EPOCH_MS));
+    await untilEpochEnds();
     isMeasuring = epoch >= EPOCHS.warmUp;
-    const headers = { 'content-type': WIRE_TYPE, 'content-encoding': 'gzip' };
-    for (const { status, ms } of await Promise.all(reports.map((body) => call(url + REPORTS_PATH, body, headers)))) {
+    for (const { status, ms } of await reportAll([url], reports)) {
       refused += Number(status !== 200);
       if (isMeasuring) times.acknowledged.push(ms);
     }

@@ -36,7 +36,7 @@ export async function benchHistory(): Promise<Finding> {
   const folder = scratchFolder();
   const to = Math.floor(Date.now() / HOUR_MS) * HOUR_MS;
   await storeOneYear(folder, to);
-  const { probe, url } = await Probe.controller(folder);
+  const { probe, url } = await Probe.controller('--data-dir', folder);
   const finding: Finding = {
     title: "A year of one operation's history",
     table: [['Viewport', 'Roll-up read', 'ms']],
