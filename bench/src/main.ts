@@ -14,6 +14,7 @@ import { benchAgentSize } from './scale/agent-size.ts';
 import { benchEpochTime } from './scale/epoch-time.ts';
 import { benchAgents } from './store/agents.ts';
 import { benchCapacity } from './store/capacity.ts';
+import { benchDisk } from './store/disk.ts';
 import { benchHistory } from './store/history.ts';
 import { benchIntake } from './store/intake.ts';
 
@@ -26,6 +27,7 @@ const BENCHMARKS: Record<string, (seeds: number) => Promise<Finding>> = {
   history: benchHistory,
   agents: benchAgents,
   capacity: benchCapacity,
+  disk: benchDisk,
   'critical-path': benchCriticalPath,
   anomalies: benchAnomalies,
   paths: benchPathQueries,
@@ -34,7 +36,7 @@ const BENCHMARKS: Record<string, (seeds: number) => Promise<Finding>> = {
   'no-fault': (seeds) => benchNoFault(Math.ceil(seeds / 4)),
   sweeps: (seeds) => benchSweeps(Math.ceil(seeds / 5)),
 };
-const NEED_PUBLIC_DATA = ['critical-path', 'anomalies'];
+const NEED_PUBLIC_DATA = ['disk', 'critical-path', 'anomalies'];
 const RESULTS = new URL('../results/', import.meta.url);
 
 function readArguments(): { names: string[]; seeds: number; json: boolean } {

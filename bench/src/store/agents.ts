@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { metricsAt, Probe } from '../probe.ts';
 import { type Finding, quantile, target } from '../report/finding.ts';
 import { reportMaker } from '../scale/reports.ts';
-import { bodyOf, EPOCH_MS, pollFor, reportAll, untilEpochEnds } from './fleet-load.ts';
+import { bodyOf, EPOCH_MS, pollFor, sendReport, untilEpochEnds } from './fleet-load.ts';
 
 const FLEET = { agents: 1000, services: 100, operations: 20 };
 const EPOCHS = { warmUp: 2, measured: 8 };
@@ -25,7 +25,7 @@ export async function benchAgents(): Promise<Finding> {
   for (const [epoch, reports] of bodies.entries()) {
     await untilEpochEnds();
     isMeasuring = epoch >= EPOCHS.warmUp;
-    for (const { status, ms } of await reportAll([url], reports)) {
+    for (const { status, ms } of await Promise.all(reports.map((body) => sendReport(url, body)))) {
       refused += Number(status !== 200);
       if (isMeasuring) times.acknowledged.push(ms);
     }

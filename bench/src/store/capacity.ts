@@ -4,7 +4,7 @@ import { metricsAt, Probe } from '../probe.ts';
 import { type Finding, percent, quantile } from '../report/finding.ts';
 import { reportMaker } from '../scale/reports.ts';
 import { ClickHouseServer, storeUrl } from './clickhouse-server.ts';
-import { bodyOf, EPOCH_MS, pollFor, reportAll, untilEpochEnds } from './fleet-load.ts';
+import { bodyOf, EPOCH_MS, pollFor, sendReport, untilEpochEnds } from './fleet-load.ts';
 
 /** With 4,000 services, that is 40,000 operations and a million spans a second. */
 const SERVICE = { operations: 10, spansPerEpoch: 125 };
@@ -17,14 +17,17 @@ interface Case {
   /** Whole traces in each report. Each is 0.8% of the service's requests. */
   readonly traces: number;
   readonly controllers: number;
+  /** How many of the controllers are sent anything. The CPU of one that is not is what no sharing can lessen. */
+  readonly inUse: number;
 }
 
 const CASES: Case[] = [
-  { services: 1000, traces: 1, controllers: 1 },
-  { services: 1000, traces: 6, controllers: 1 },
-  { services: 1000, traces: 1, controllers: 2 },
-  { services: 2000, traces: 1, controllers: 1 },
-  { services: 4000, traces: 1, controllers: 1 },
+  { services: 1000, traces: 1, controllers: 2, inUse: 1 },
+  { services: 1000, traces: 6, controllers: 2, inUse: 1 },
+  { services: 2000, traces: 1, controllers: 1, inUse: 1 },
+  { services: 4000, traces: 1, controllers: 1, inUse: 1 },
+  { services: 4000, traces: 1, controllers: 2, inUse: 2 },
+  { services: 4000, traces: 6, controllers: 1, inUse: 1 },
 ];
 
 function cpuSeconds(pid: number | undefined): number {
@@ -32,7 +35,10 @@ function cpuSeconds(pid: number | undefined): number {
   return (Number(fields[11]) + Number(fields[12])) / CLOCK_TICKS;
 }
 
-async function measure({ services, traces, controllers }: Case, clickHouse: ClickHouseServer): Promise<string[]> {
+async function measure(
+  { services, traces, controllers, inUse }: Case,
+  clickHouse: ClickHouseServer,
+): Promise<string[]> {
   const makeReport = reportMaker(SERVICE.operations, {
     spansPerEpoch: SERVICE.spansPerEpoch,
     traces,
@@ -45,49 +51,48 @@ async function measure({ services, traces, controllers }: Case, clickHouse: Clic
   try {
     while (running.length < controllers)
       running.push(await Probe.controller('--store', storeUrl([clickHouse], 'fleet')));
-    const urls = running.map(({ url }) => url);
-    for (let agent = 0; agent < services; agent++)
-      pollFor(urls[agent % controllers] as string, `service-${agent}`, () => {});
+    const urls = running.slice(0, inUse).map(({ url }) => url);
+    for (let agent = 0; agent < services; agent++) pollFor(urls[agent % inUse] as string, `service-${agent}`, () => {});
     const pids = [clickHouse.pid, ...running.map(({ probe }) => probe.pid)];
     const cpu = (): number[] => pids.map(cpuSeconds);
 
-    const rounds: ReturnType<typeof reportAll>[] = [];
+    const sent: Promise<{ status: number; ms: number; epoch: number }>[] = [];
+    const waiting = new Set<number>();
     let start = { cpu: cpu(), ms: 0 };
     for (const [epoch, reports] of bodies.entries()) {
       await untilEpochEnds();
       if (epoch === EPOCHS.warmUp) start = { cpu: cpu(), ms: Date.now() };
-      // As real agents do, these keep to the clock however slowly they are answered.
-      rounds.push(reportAll(urls, reports));
+      for (const [agent, body] of reports.entries()) {
+        // An agent has one report under way at a time.
+        if (waiting.has(agent)) continue;
+        waiting.add(agent);
+        const answer = sendReport(urls[agent % inUse] as string, body).finally(() => waiting.delete(agent));
+        sent.push(answer.then((outcome) => ({ ...outcome, epoch })));
+      }
       await sleep(100);
     }
     await untilEpochEnds();
     const seconds = (Date.now() - start.ms) / 1000;
     const [storeCores = 0, ...cores] = cpu().map((total, at) => (total - (start.cpu[at] as number)) / seconds);
-    const answers = (await Promise.all(rounds.slice(EPOCHS.warmUp))).flat();
-    const stored = (await Promise.all(rounds)).flat().filter(({ status }) => status === 200).length;
+    const stored = (await Promise.all(sent)).filter(({ status }) => status === 200);
+    const answers = stored.filter(({ epoch }) => epoch >= EPOCHS.warmUp);
 
     await sleep(2 * EPOCH_MS);
     const metric = await metricsAt(urls[0] as string);
-    const bytesOf = async (table: string): Promise<string> =>
-      Number(
-        await clickHouse.query(
-          `SELECT sum(bytes_on_disk) / sum(rows) FROM system.parts WHERE active AND table = '${table}_local'`,
-        ),
-      ).toFixed(0);
     return [
       ...[services, (services * SERVICE.operations * traces * 1000) / EPOCH_MS].map((count) =>
         count.toLocaleString('en'),
       ),
-      cores.map((each) => each.toFixed(2)).join(' + '),
+      cores.map((each, at) => `${each.toFixed(2)}${at < inUse ? '' : ' idle'}`).join(', '),
       storeCores.toFixed(2),
       (metric('resident_memory_bytes') / 1e6).toFixed(0),
       quantile(
         answers.map(({ ms }) => ms / 1000),
         0.99,
       ).toFixed(1),
-      percent(answers.filter(({ status }) => status !== 200).length / answers.length),
-      percent(metric('operation_spans_total') / (stored * SERVICE.operations * SERVICE.spansPerEpoch)),
-      (await Promise.all(['histograms', 'spans', 'traces'].map(bytesOf))).join(', '),
+      percent(answers.length / (services * EPOCHS.measured)),
+      percent(metric('operation_spans_total') / (stored.length * SERVICE.operations * SERVICE.spansPerEpoch)),
+      (await clickHouse.sizeOf('histograms'))[1].toFixed(0),
     ];
   } finally {
     await Promise.all(running.map(({ probe }) => probe.stop()));
@@ -104,9 +109,9 @@ export async function benchCapacity(): Promise<Finding> {
       'ClickHouse, cores',
       'Controller, MB',
       'Answered, p99 s',
-      'Refused',
+      'Taken',
       'Learned',
-      'Bytes a histogram, span, trace',
+      'Bytes a histogram',
     ],
   ];
   for (const each of CASES) {

@@ -76,6 +76,17 @@ export class ClickHouseServer {
     return (await response.text()).trim();
   }
 
+  async sizeOf(table: string): Promise<[rows: number, bytesEach: number]> {
+    const [rows = 0, bytes = 0] = (
+      await this.query(
+        `SELECT sum(rows), sum(bytes_on_disk) FROM system.parts WHERE active AND table = '${table}_local'`,
+      )
+    )
+      .split('\t')
+      .map(Number);
+    return [rows, bytes / rows];
+  }
+
   async kill(): Promise<void> {
     this.child?.kill('SIGKILL');
     await this.exited;

@@ -30,15 +30,9 @@ export function pollFor(url: string, service: string, onPolicy: () => void): voi
 
 export const untilEpochEnds = (): Promise<void> => sleep(EPOCH_MS - (Date.now() % EPOCH_MS));
 
-/** All at the same instant, to the controllers in turn. A connection that breaks has the status 0. */
-export function reportAll(
-  urls: readonly string[],
-  bodies: readonly Buffer[],
-): Promise<{ status: number; ms: number }[]> {
-  const headers = { 'content-type': WIRE_TYPE, 'content-encoding': 'gzip' };
+/** A connection that breaks has the status 0. */
+export function sendReport(url: string, body: Buffer): Promise<{ status: number; ms: number }> {
   const start = performance.now();
-  const broken = (): { status: number; ms: number } => ({ status: 0, ms: performance.now() - start });
-  return Promise.all(
-    bodies.map((body, agent) => call(urls[agent % urls.length] + REPORTS_PATH, body, headers).catch(broken)),
-  );
+  const headers = { 'content-type': WIRE_TYPE, 'content-encoding': 'gzip' };
+  return call(url + REPORTS_PATH, body, headers).catch(() => ({ status: 0, ms: performance.now() - start }));
 }

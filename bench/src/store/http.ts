@@ -2,7 +2,8 @@ import { once } from 'node:events';
 import { Agent, request } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 
-const agent = new Agent({ keepAlive: true });
+// It stands for many senders, each of which keeps its connection.
+const agent = new Agent({ keepAlive: true, maxFreeSockets: Infinity });
 
 /** Lighter than `fetch`, which matters where the load shares the controller's cores. */
 export async function call(

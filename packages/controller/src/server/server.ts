@@ -111,7 +111,8 @@ export async function startServer({ core, store, config, tls, log }: ServerOptio
   const poll = config.jaegerUrl && jaegerPoll(config.jaegerUrl, config.jaegerEvery, parts, log, stopping.signal);
 
   const app = createApp(parts, tls, log);
-  await app.listen({ host: config.host, port: config.port }).catch((error) => {
+  // A whole fleet connects at once after a restart, and Node's queue of 511 would make most of it wait for TCP's retries.
+  await app.listen({ host: config.host, port: config.port, backlog: 8192 }).catch((error) => {
     throw new UserError(`Cannot listen on ${config.host}:${config.port}: ${reasonOf(error)}.`);
   });
   parts.loop.start();

@@ -2,10 +2,14 @@ import type { Row } from '../rows.ts';
 
 const ESCAPES: Record<string, string> = { '\\': '\\\\', '\t': '\\t', '\n': '\\n', '\r': '\\r', '\0': '\\0' };
 
-const cellOf = (value: Row[number]): string | number =>
-  typeof value === 'string'
-    ? value.replace(/[\\\t\n\r\0]/g, (character) => ESCAPES[character] as string)
-    : Number(value);
+const NEEDS_ESCAPE = /[\\\t\n\r\0]/;
+const TO_ESCAPE = new RegExp(NEEDS_ESCAPE, 'g');
+
+function cellOf(value: Row[number]): string | number {
+  if (typeof value !== 'string') return Number(value);
+  // Few cells have any, and a test costs much less than a replacement that finds none.
+  return NEEDS_ESCAPE.test(value) ? value.replace(TO_ESCAPE, (character) => ESCAPES[character] as string) : value;
+}
 
 /** Rows as the data of an insert, which the server never reads as SQL. */
 export const tabSeparated = (rows: readonly Row[]): Buffer =>
