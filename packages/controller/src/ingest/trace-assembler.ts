@@ -1,5 +1,5 @@
 import type { Report } from '@spanwise/agent/internal';
-import { PROBABILITY_ATTRIBUTE, RANDOM_RANGE, RESCUED_ATTRIBUTE, traceRandom } from '@spanwise/sampler/internal';
+import { RANDOM_RANGE, traceRandom } from '@spanwise/sampler/internal';
 import { assembleTrace } from '../trace/assemble.ts';
 import { mayBeThinned, passedGate, wasRescued } from '../trace/gate-marks.ts';
 import type { Span } from '../trace/span.ts';
@@ -7,6 +7,7 @@ import { isUnbroken, type Trace } from '../trace/trace.ts';
 import { LIMITS } from './limits.ts';
 import { awaitsSpans, type OpenTrace, OpenTraces } from './open-traces.ts';
 import { spansInReport } from './reported-spans.ts';
+import { slim } from './slim-span.ts';
 
 /** A root that has not come may still be running. */
 const ROOTLESS_EPOCHS = 12;
@@ -24,56 +25,6 @@ export interface CallKnowledge {
   calleeOf(span: Span): string | undefined;
   /** Whether too few of this client's calls have been seen to say that nothing answers them. */
   isUnfamiliar(span: Span): boolean;
-}
-
-const NOTHING: Span['attributes'] = {};
-const MARKS = { gated: { [PROBABILITY_ATTRIBUTE]: 0 }, rescued: { [RESCUED_ATTRIBUTE]: '' } };
-const NO_EVENTS: Span['events'] = [];
-
-/** Hundreds of thousands of spans wait here, and the store has the parts that learning does not need. */
-export function slim(span: Span, traceId: string): Span {
-  const {
-    spanId,
-    parentId,
-    service,
-    scope,
-    kind,
-    name,
-    key,
-    viaAgent,
-    startUs,
-    startExtraNs,
-    durationUs,
-    failed,
-    detached,
-    shared,
-  } = span;
-  const attributes =
-    RESCUED_ATTRIBUTE in span.attributes
-      ? MARKS.rescued
-      : PROBABILITY_ATTRIBUTE in span.attributes
-        ? MARKS.gated
-        : NOTHING;
-  return {
-    traceId,
-    spanId,
-    parentId,
-    service,
-    scope,
-    kind,
-    name: name === key?.name ? key.name : name,
-    key,
-    viaAgent,
-    startUs,
-    startExtraNs,
-    durationUs,
-    failed,
-    detached,
-    shared,
-    attributes,
-    resource: NOTHING,
-    events: NO_EVENTS,
-  };
 }
 
 /** Gathers live spans into traces, and tells the whole ones from the rest. Its ticks are epochs. */

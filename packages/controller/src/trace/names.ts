@@ -14,11 +14,7 @@ export const labelOf = ({ service, operation }: Named): string => `${service} ${
 export const keyOfNamed = ({ service, operation }: Named): string => `${service.length} ${service}${operation}`;
 
 /** The three ways in which a user can mean an operation: `add`, `cart add` and `cart *`. */
-export const namesOf = ({ service, operation }: Named): string[] => [
-  operation,
-  `${service} ${operation}`,
-  `${service} *`,
-];
+const namesOf = ({ service, operation }: Named): string[] => [operation, `${service} ${operation}`, `${service} *`];
 
 export const isCalled = (named: Named, name: string): boolean => namesOf(named).includes(name);
 

@@ -10,7 +10,7 @@ import { componentsAt, thresholdFor } from './similarity.ts';
 import { type Member, type TraceGraph, TraceGraphs } from './trace-graphs.ts';
 
 const DEFAULT_THRESHOLD = 0.8;
-export const ENCODINGS = ['services', 'structure', 'operations', 'depth', 'latency'] as const;
+const ENCODINGS = ['services', 'structure', 'operations', 'depth', 'latency'] as const;
 
 interface Options {
   encoding: (typeof ENCODINGS)[number];

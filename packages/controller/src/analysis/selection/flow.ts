@@ -1,6 +1,6 @@
 import { tokenOf } from '../../trace/call-order.ts';
 
-/** GMTA's business flow: a condition on what a trace calls. Names are those of `namesOf`. */
+/** GMTA's business flow: a condition on what a trace calls. Names are those that `isCalled` takes. */
 export type Flow =
   | { readonly calls: string; readonly before?: string }
   | { readonly all: readonly Flow[] }

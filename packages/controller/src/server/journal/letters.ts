@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { decodeReport, type Report, WireError } from '@spanwise/agent/internal';
 import type { ControllerCore } from '../../controller-core.ts';
-import { slim } from '../../ingest/trace-assembler.ts';
+import { slim } from '../../ingest/slim-span.ts';
 import type { Letter } from '../../store/exchange.ts';
 import type { Span } from '../../trace/span.ts';
 

@@ -49,8 +49,9 @@ export function ComparePicker(): JSX.Element {
   );
 }
 
-export function metricColumns(counts: string, isCompared: boolean): Column<Compared>[] {
-  const column = (title: string, text: (side: Compared) => string): Column<Compared> => ({
+/** A number, after its value in the baseline where there is one. */
+export function comparedColumn<Side>(title: string, text: (side: Side) => string): Column<Side & { baseline?: Side }> {
+  return {
     title,
     isNumber: true,
     cell: (row) => (
@@ -59,7 +60,11 @@ export function metricColumns(counts: string, isCompared: boolean): Column<Compa
         {text(row)}
       </>
     ),
-  });
+  };
+}
+
+export function metricColumns(counts: string, isCompared: boolean): Column<Compared>[] {
+  const column = comparedColumn<Compared>;
   return [
     column(counts, ({ count }) => grouped(count)),
     column('Errors', ({ count, errors, errorRate }) => (count === 0 ? '–' : errors === 0 ? '0' : percent(errorRate))),

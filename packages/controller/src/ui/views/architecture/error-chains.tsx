@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import type { ChainCount, ErrorChain } from '../../../analysis/paths/errors.ts';
 import { grouped, percent } from '../../../wording.ts';
-import { ChangeBadge, usePeriods } from '../../parts/comparison.tsx';
+import { ChangeBadge, comparedColumn, usePeriods } from '../../parts/comparison.tsx';
 import { TextField, Toggle } from '../../parts/controls.tsx';
 import { Badge, Name, TraceLink } from '../../parts/labels.tsx';
 import { Empty, Panel } from '../../parts/panel.tsx';
@@ -11,16 +11,7 @@ import { hrefWith } from '../../state/place.ts';
 import { useSession } from '../../state/session.ts';
 import { useQuery } from '../../state/use-query.ts';
 
-const compared = (title: string, text: (side: ChainCount) => string): Column<ErrorChain> => ({
-  title,
-  isNumber: true,
-  cell: (row) => (
-    <>
-      {row.baseline && <span class="muted">{text(row.baseline)} → </span>}
-      {text(row)}
-    </>
-  ),
-});
+const compared = comparedColumn<ChainCount>;
 
 const COLUMNS: Column<ErrorChain>[] = [
   {
