@@ -1,41 +1,16 @@
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { decodeInstructions, POLICY_PATH } from '@spanwise/agent/internal';
 import { expect, onTestFinished, test } from 'vitest';
 import { displayName } from '#controller/trace/span';
-import { toOtlp } from '#controller/trace/to-otlp';
 import { idOf, traceOf } from '../support/analyses.mjs';
 import { placeAt, startClickHouse, startZooKeeper, ZOOKEEPER_JAR } from '../support/clickhouse.mjs';
+import { countOf, DAY, eventually, policyAt, send } from '../support/fleet.mjs';
 import { loadBalancer } from '../support/load-balancer.mjs';
 import { inRepository, jsonOf, runCli, startController } from '../support/processes.mjs';
 import { toJsonLines, writeFile } from '../support/recordings.mjs';
 
 const { Stage } = createRequire(import.meta.url)(inRepository('examples/dist/stage.cjs'));
-const SLOWLY = { interval: 250, timeout: 120_000 };
-const DAY = 86_400_000;
-
-const eventually = (read) => expect.poll(read, SLOWLY);
-const send = (url, spans) =>
-  fetch(`${url}/v1/traces`, {
-    method: 'POST',
-    headers: { 'content-type': 'application/json' },
-    body: JSON.stringify(toOtlp(spans)),
-  });
-const countOf = async ({ get }, service, operation, more = '') => {
-  const { columns } = await get(
-    `/api/v1/history?${new URLSearchParams({ service, operation })}&from=0&to=${Date.now() + DAY}&width=1${more}`,
-  );
-  return columns?.[0]?.count;
-};
-
-async function policyAt(url, service) {
-  const response = await fetch(`${url}${POLICY_PATH}?service=${service}`);
-  return {
-    epoch: response.headers.get('spanwise-epoch'),
-    ...decodeInstructions(Buffer.from(await response.arrayBuffer())).policy,
-  };
-}
 
 const entryAt = async ({ url }, service, name) =>
   (await policyAt(url, service)).entries?.find((entry) => entry.name === name);
@@ -89,7 +64,9 @@ test('two controllers on two shards outlive the death of one of each', { timeout
 
   await sendSplitTrace(...urls);
   await eventually(() => splitTracesAt(controllers[1])).toEqual([[2, true]]);
-  await fetch(`${urls[0]}/api/v1/pins?service=catalog&operation=cache.get&scope=shop&keep=always`, { method: 'PUT' });
+  await fetch(`${urls[0]}/api/v1/pins?service=catalog&operation=cache.get&scope=shop&target=&keep=always`, {
+    method: 'PUT',
+  });
   await jsonOf(runCli(['flows', '--save', 'checkout', '--flow', 'calls order.save', '--url', urls[0], '--json']));
   await eventually(() => entryAt(controllers[1], 'catalog', 'cache.get')).toMatchObject({
     probability: 1,

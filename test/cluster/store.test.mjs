@@ -46,6 +46,8 @@ test('a wrong URL, password, cluster or schema is named, and the password is nev
     [url.split('?')[0], 2, /needs \?cluster=NAME/],
     [url.replace(database, 'a;b'), 2, /only letters/],
     [url.replace('default:', 'default:x'), 1, /Wrong password/],
+    [url.replace('%40', '@'), 2, /Write that as %40/],
+    [`http://127.0.0.1:${clickHouse.servers[0].ports.tcp}`, 1, /native port/],
     [url.replace('fleet', 'other'), 1, /no cluster "other"/],
     [firstAlone(url), 1, /has 2 servers, and the store's URL names 1/],
     [url, 1, /schema version 99.*Nothing was changed/],

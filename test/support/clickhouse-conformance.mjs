@@ -1,5 +1,6 @@
 import { Histogram } from '@spanwise/agent/internal';
 import { describe, expect, test } from 'vitest';
+import { importTraces } from '#controller/store/import';
 import { toTraceRecord } from '#controller/store/records';
 import { RESOLUTIONS } from '#controller/store/store';
 import { assembleTrace } from '#controller/trace/assemble';
@@ -44,6 +45,29 @@ export function sharedStoreSuite(createPlace) {
       3,
       { traces: 1, leftOut: {} },
     ]);
+  });
+
+  test('a late part that starts with its trace leaves that record alone', async () => {
+    const store = await createPlace()();
+    const record = toTraceRecord(assembleTrace(sampleTrace()), { whole: true, partial: false });
+    await store.write({ nowMs: NOW, traces: [record] });
+    await store.write({ nowMs: NOW + 1, traces: [{ ...record, spans: 1, whole: false, partial: true }] });
+    expect(await store.index.count({})).toEqual({ traces: 1, leftOut: { partial: 1 } });
+  });
+
+  test('two imports of the same traces at once count once', async () => {
+    const open = createPlace();
+    const stores = [await open(), await open()];
+    const spans = sampleTrace().map((span) => ({
+      ...span,
+      key: { scope: '', kind: span.kind, name: span.name, target: '' },
+    }));
+    await Promise.all(
+      stores.map((store) => importTraces(store, [{ trace: assembleTrace(spans), spans }], () => NOW, 0.05)),
+    );
+    const period = { fromMs: 0, toMs: NOW, stepMs: NOW, resolutionMs: MINUTE };
+    const [step] = await stores[0].history({ service: 'back', operation: 'c3', ...period });
+    expect([step.histogram.count, (await stores[0].spansOf([spans[0].traceId])).length]).toEqual([1, 3]);
   });
 
   test('letters come back by period, and the first publication of an epoch stays the first', async () => {

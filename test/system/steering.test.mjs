@@ -39,6 +39,24 @@ test('a pin holds for exactly its operation, comes before the settings, and surv
   expect([await probabilities(), await get('/api/v1/pins')]).toEqual([{ 'get *': 0, 'get user': 0 }, { pins: [] }]);
 });
 
+test('a pin with no scope goes to the one operation that fits, or is refused', async () => {
+  const { url, get } = await startController(['--epoch', '100ms']);
+  const spans = tracesOf([['web', ['db'], ['cache'], ['cache']]])[0].map((span, at) => ({
+    ...span,
+    scope: `library-${'abcd'[at]}`,
+  }));
+  await fetch(`${url}/v1/traces`, {
+    method: 'POST',
+    headers: { 'content-type': 'application/json' },
+    body: JSON.stringify(toOtlp(spans)),
+  });
+  await expect.poll(async () => (await get('/api/v1/ranking')).operations).toBe(4);
+  const pin = async (name) =>
+    (await fetch(`${url}/api/v1/pins?service=${name}&operation=${name}&keep=always`, { method: 'PUT' })).status;
+  expect([await pin('db'), await pin('cache'), await pin('unknown')]).toEqual([200, 400, 404]);
+  expect((await get('/api/v1/ranking?service=db')).ranking).toMatchObject([{ reason: 'pinned' }]);
+});
+
 test('an agent is behind or silent only after some epochs', () => {
   let nowMs = 0;
   const roster = new AgentRoster(5000, () => nowMs);

@@ -1,6 +1,7 @@
 import { type Command, Option } from 'commander';
 import { ParameterError } from '../analysis/parameters.ts';
 import { reasonOf, UserError } from '../user-error.ts';
+import { notice } from './terminal.ts';
 
 const TIMEOUT_MS = 120_000;
 
@@ -38,6 +39,8 @@ export async function askController<Answer>(
   }).catch((error) => {
     throw new UserError(`Cannot reach a controller at ${origin}: ${reasonOf(error)}. Start one with "spanwise serve".`);
   });
+  if (response.headers.has('spanwise-shards-down'))
+    notice('A shard of the store is down, and answers lack what it holds.');
   const answer = (await response.json().catch(() => undefined)) as (Answer & { message?: unknown }) | undefined;
   if (response.ok && answer?.[field] !== undefined) return answer;
   if (typeof answer?.message !== 'string')

@@ -39,7 +39,7 @@ function overviewLines(overview: Overview, width?: number): string[] {
   return [
     spans === 0
       ? 'No agent has reported spans since the controller started.'
-      : `${percent(saved)} of spans saved in the last epoch, ${percent(1 - kept / spans || 0)} of ${spans.toLocaleString('en-US')} in all.`,
+      : `${percent(saved)} of spans ${agents > 0 && dryRunAgents === agents ? 'would have been saved' : 'saved'} in the last epoch, ${percent(1 - kept / spans || 0)} of ${spans.toLocaleString('en-US')} in all.`,
     `Epoch ${overview.epoch}, ${counted(agents, 'agent')}${dryRun}, ${counted(overview.wholeTraces, 'whole trace')}${others}.`,
     '',
     ...rankingLines(ranking, operations, width),

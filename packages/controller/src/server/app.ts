@@ -17,6 +17,7 @@ import { IMPORT_ROUTE } from './routes/import.ts';
 import { withOpenApi } from './routes/openapi.ts';
 import { OPERATOR_ROUTES } from './routes/operator.ts';
 import { OTLP_ROUTE } from './routes/otlp.ts';
+import { PIN_ROUTES } from './routes/pins.ts';
 import { STEERING_ROUTES } from './routes/steering.ts';
 import { UI_ROUTES } from './routes/ui.ts';
 
@@ -65,6 +66,9 @@ export function createApp(parts: Parts, tls: Tls | undefined, log: FastifyBaseLo
   app.addContentTypeParser('*', (_request, _stream, done) => done(null));
   if (isLoopback(config.host)) app.addHook('onRequest', refuseWebPages);
   app.addHook('onRequest', async (_request, reply) => void reply.header('x-content-type-options', 'nosniff'));
+  app.addHook('onRequest', async (_request, reply) => {
+    if (parts.journal.shardsDown > 0) reply.header('spanwise-shards-down', parts.journal.shardsDown);
+  });
   const guards = {
     anyone: [],
     agent: [requireToken('agent', config.agentToken)],
@@ -76,6 +80,7 @@ export function createApp(parts: Parts, tls: Tls | undefined, log: FastifyBaseLo
     ...AGENT_ROUTES,
     ...OPERATOR_ROUTES,
     ...STEERING_ROUTES,
+    ...PIN_ROUTES,
     ...ANALYSIS_ROUTES,
     IMPORT_ROUTE,
     ...UI_ROUTES,

@@ -14,7 +14,9 @@ export class HttpError extends Error {
 }
 
 export function parseInput(schema: z.ZodType | undefined, input: unknown, name: 'query' | 'body'): unknown {
-  const result = schema?.safeParse(input);
+  const result = schema?.safeParse(input, {
+    error: (issue) => (issue.input === undefined ? 'is required' : undefined),
+  });
   if (result === undefined || result.success) return result?.data;
   throw new HttpError(
     400,

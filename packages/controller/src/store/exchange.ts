@@ -8,6 +8,12 @@ export interface Letter {
 
 export type FiledLetter = Letter & { readonly atMs: number };
 
+export interface Mail {
+  readonly letters: FiledLetter[];
+  /** Of periods that were asked for earlier, from servers that were down then. */
+  readonly missed: FiledLetter[];
+}
+
 export interface Publication {
   readonly epoch: number;
   readonly controller: string;
@@ -17,8 +23,8 @@ export interface Publication {
 export interface Exchange {
   /** Resolves to the time under which it was filed. */
   post(letter: Letter): Promise<number>;
-  /** Those filed in a period, in order, and whether every server that could hold any has answered. */
-  letters(fromMs: number, toMs: number): Promise<{ letters: FiledLetter[]; isComplete: boolean }>;
+  /** Those filed in a period, in order. Ask for one period after the other. */
+  letters(fromMs: number, toMs: number): Promise<Mail>;
   publish(publication: Publication, policies: Uint8Array): Promise<void>;
   /** Since an epoch: the latest epoch first, and within one the earliest. No other can come before one that is settled. */
   publications(sinceEpoch: number): Promise<(Publication & { readonly isSettled: boolean })[]>;

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import type { ReadTrace } from '../ingest/input-traces.ts';
 import { SpanSummaries } from '../ingest/span-summaries.ts';
 import { assembleTrace } from '../trace/assemble.ts';
@@ -6,7 +7,7 @@ import { identityOf } from '../trace/identity.ts';
 import { groupByTrace, type Span } from '../trace/span.ts';
 import { isUnbroken } from '../trace/trace.ts';
 import { toHistogramRecord, toTraceRecord } from './records.ts';
-import type { ProfiledTrace, Store } from './store.ts';
+import { type ProfiledTrace, type Store, StoreError } from './store.ts';
 
 const SPANS_PER_WRITE = 20_000;
 
@@ -24,6 +25,8 @@ async function importBatch(
   nowMs: number,
   epsilon: number,
 ): Promise<void> {
+  if (await store.exchange?.shardsDown())
+    throw new StoreError('a shard is down, and what it holds could be imported twice');
   const stored = await store.spansOf(batch.map(({ trace }) => trace.traceId));
   const identity = (span: Span): string => span.traceId + identityOf(span);
   const known = new Set(stored.map(identity));
@@ -49,10 +52,11 @@ async function importBatch(
   const histograms = summaries
     .drain()
     .map(({ service, timeMs, summary }) => toHistogramRecord(service, timeMs, summary));
-  await store.write({ ...write, histograms });
+  const id = createHash('sha256').update(write.spans.map(identity).join()).digest('hex');
+  await store.write({ ...write, id, histograms });
 }
 
-/** Each batch is stored whole, and known spans are passed over, so an import that was cut short can simply be repeated. */
+/** A batch whose spans are there is stored whole, and known spans are passed over, so an import that was cut short can simply be repeated. */
 export async function importTraces(
   store: Store,
   traces: AsyncIterable<ReadTrace>,

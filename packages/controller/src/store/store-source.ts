@@ -27,8 +27,7 @@ function batchesOf(records: readonly TraceRecord[], room: number): string[][] {
   return batches.filter(Boolean);
 }
 
-function* handOver(spans: readonly Span[], reader: Reader): Generator<number, number> {
-  const traces = groupByTrace(spans);
+function* handOver(traces: readonly Span[][], reader: Reader): Generator<number, number> {
   for (const each of traces) {
     reader.take(assembleTrace(each));
     yield each.length;
@@ -78,12 +77,18 @@ export class StoreSource implements TraceSource {
     const { filter } = reader;
     // A trace can be read by its id before it has been assembled and has a record.
     if (filter.traceId !== undefined)
-      return coverageOf(await this.pace(handOver(await store.spansOf([filter.traceId]), reader)), {});
+      return coverageOf(await this.pace(handOver(groupByTrace(await store.spansOf([filter.traceId])), reader)), {});
     const records = await store.index.find(filter, 'random', sample);
     const coverage = await store.index.count(filter);
-    let used = 0;
-    for (const ids of batchesOf(records, sample * SPANS_PER_TRACE))
-      used += await this.pace(handOver(await store.spansOf(ids), reader));
-    return { ...leavingOut(coverage, 'sample', Math.max(0, coverage.traces - used)), traces: used };
+    const sizes = new Map(records.map(({ traceId, spans }) => [traceId, spans]));
+    // Some can be on a shard that is down, or have made room for newer data.
+    const isAllThere = (spans: Span[]): boolean => spans.length >= (sizes.get(spans[0]?.traceId ?? '') ?? 0);
+    let [asked, used] = [0, 0];
+    for (const ids of batchesOf(records, sample * SPANS_PER_TRACE)) {
+      asked += ids.length;
+      used += await this.pace(handOver(groupByTrace(await store.spansOf(ids)).filter(isAllThere), reader));
+    }
+    const sampled = leavingOut(coverage, 'sample', Math.max(0, coverage.traces - asked));
+    return { ...leavingOut(sampled, 'spans-missing', asked - used), traces: used };
   }
 }

@@ -83,6 +83,8 @@ export interface Receipt {
 export interface Write {
   /** Retention counts from here, so that old recordings can be imported. */
   readonly nowMs: number;
+  /** For content that another process may write too. Its copies count once, and if its spans are there, all of it is. */
+  readonly id?: string;
   readonly spans?: readonly Span[];
   readonly traces?: readonly ProfiledTrace[];
   /** The traces whose earlier records give way to the one in this write. */

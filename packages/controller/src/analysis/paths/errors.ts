@@ -128,7 +128,12 @@ export const ERRORS: Analysis<Errors> = analysis<Options, Errors>({
       .filter(({ services, soft }) => services >= minServices && !(hard && soft))
       .filter(({ chain }) => through === undefined || chain.some((link) => isCalled(link, through)))
       .sort(
-        (a, b) => Number(b.highlighted) - Number(a.highlighted) || Number(a.soft) - Number(b.soft) || b.count - a.count,
+        (a, b) =>
+          Number(b.highlighted) - Number(a.highlighted) ||
+          Number(a.soft) - Number(b.soft) ||
+          b.count - a.count ||
+          a.pathId.localeCompare(b.pathId) ||
+          JSON.stringify(a.chain).localeCompare(JSON.stringify(b.chain)),
       );
     return { ...coverageOfAll(censuses), chains };
   },

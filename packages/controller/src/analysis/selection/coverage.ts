@@ -4,6 +4,7 @@ export const REASONS = {
   filter: 'outside the filter',
   partial: 'thinned, rescued or late in part',
   sample: 'beyond the sample',
+  'spans-missing': 'whose spans cannot all be read',
   unindexed: 'stored by an earlier release and not yet indexed',
   'no-times': 'with no times',
   'too-few': 'of endpoints with too few traces to learn from',

@@ -142,7 +142,8 @@ function* compare(
 
 async function analyse({ source, filter, baseline, sample }: Selection, options: Options): Promise<Diff> {
   const { trace: ownId, baselineTrace: otherId } = options;
-  if (!ownId && !otherId && !baseline) throw new ParameterError('trace', 'or a baseline is needed, to have two sides');
+  if (!ownId && !otherId && !baseline)
+    throw new ParameterError('trace', 'is required, unless a baseline gives the other side');
   const own = ownId === undefined ? undefined : await findTrace(source, ownId);
   const other = otherId === undefined ? undefined : await findTrace(source, otherId, true);
   const single = own ?? other;

@@ -23,8 +23,9 @@ export class Findings {
     policies: [] as PolicyRecord[],
     readings: [] as Reading[],
   };
-  /** The lengths of those lists, each time that saving was left to another controller. */
-  private held: number[][] = [];
+  /** The epoch's end and the lengths of those lists, each time that saving was left to another controller. */
+  private held: { endMs: number; lengths: number[] }[] = [];
+  private isHolding = false;
   /** When each epoch that still has an open trace took its first span. */
   private readonly tickStarts = new Map<number, number>();
   private saved = { epoch: 0, atMs: 0, openSinceMs: 0 };
@@ -35,7 +36,7 @@ export class Findings {
   }
 
   get unsavedEpochs(): number {
-    return this.held.length > 0 ? 0 : this.core.learner.epoch - this.saved.epoch;
+    return this.isHolding ? 0 : this.core.learner.epoch - this.saved.epoch;
   }
 
   /** Starts to gather, once the core has been restored. */
@@ -65,15 +66,26 @@ export class Findings {
     if (!this.tickStarts.has(this.core.tick)) this.tickStarts.set(this.core.tick, storedMs);
   }
 
-  /** In the place of `save`, while another controller stores the same. The last rounds are kept in case that one dies. */
-  hold(rounds: number): void {
+  /** In the place of `save`, while another controller is to store the same. It may die or stop before it has. */
+  hold(): void {
+    this.isHolding = true;
     const lists = Object.values(this.unsaved);
-    this.held.push(lists.map((list) => list.length));
+    this.held.push({ endMs: this.epochEndMs ?? 0, lengths: lists.map((list) => list.length) });
     this.forgetClosedTicks();
-    const dropped = this.held.length > rounds ? this.held.shift() : undefined;
+    if (lists.some((list) => list.length > MAX_UNSAVED)) this.release(this.held[0]?.endMs ?? 0);
+  }
+
+  /** Lets go of the epochs that ended by then. */
+  release(savedUpToMs: number): void {
+    const dropped = this.held.findLast(({ endMs }) => endMs <= savedUpToMs)?.lengths;
     if (dropped === undefined) return;
-    for (const [index, list] of lists.entries()) list.splice(0, dropped[index]);
-    this.held = this.held.map((lengths) => lengths.map((length, index) => length - (dropped[index] ?? 0)));
+    for (const [index, list] of Object.values(this.unsaved).entries()) list.splice(0, dropped[index]);
+    this.held = this.held
+      .filter(({ endMs }) => endMs > savedUpToMs)
+      .map(({ endMs, lengths }) => ({
+        endMs,
+        lengths: lengths.map((length, index) => length - (dropped[index] ?? 0)),
+      }));
   }
 
   /** With nothing new it writes nothing, unless it must find out whether the store works again. */
@@ -92,6 +104,7 @@ export class Findings {
     if (isLearnerDue) await runInSlices(collect());
 
     this.held = [];
+    this.isHolding = false;
     const nowMs = this.now();
     const hasMoved = this.forgetClosedTicks();
     const openSinceMs = Math.min(nowMs, ...this.tickStarts.values());

@@ -21,12 +21,11 @@ export const spansLetter = (spans: readonly Span[]): Letter => ({
   body: Buffer.from(JSON.stringify(spans.map((span) => slim(span, span.traceId)))),
 });
 
-/** Returns the work done. */
-export function deliver({ kind, body }: Letter, core: ControllerCore): number {
+function open({ kind, body }: Letter, core: ControllerCore, take: (report: Report) => void): number {
   if (kind === 'report') {
     try {
       const report = decodeReport(body);
-      core.accept(report);
+      take(report);
       return report.operations.length + report.spans.length;
     } catch (error) {
       // A controller of a later release has taken a later wire version.
@@ -38,3 +37,13 @@ export function deliver({ kind, body }: Letter, core: ControllerCore): number {
   for (const span of spans) core.assembler.add(span, core.tick);
   return spans.length;
 }
+
+/** Returns the work done. */
+export const deliver = (letter: Letter, core: ControllerCore): number =>
+  open(letter, core, (report) => core.accept(report));
+
+/** A report that its agent's later ones have overtaken would teach nothing, but its traces still need assembling. */
+export const deliverLate = (letter: Letter, core: ControllerCore): number =>
+  open(letter, core, (report) =>
+    core.ledger.has(report) ? core.assembler.addReport(report, core.tick) : core.accept(report),
+  );

@@ -1,13 +1,13 @@
 import type { Policy, Report } from '@spanwise/agent/internal';
 import type { ControllerCore } from '../../controller-core.ts';
 import { seededRandom } from '../../seeded-random.ts';
-import type { Exchange, Letter } from '../../store/exchange.ts';
+import type { Exchange, FiledLetter, Letter } from '../../store/exchange.ts';
 import { type Store, StoreError } from '../../store/store.ts';
 import type { Span } from '../../trace/span.ts';
 import { runInSlices } from '../epoch-loop.ts';
 import { loadPins } from '../saved-pins.ts';
 import { Journal } from './journal.ts';
-import { deliver, reportLetter, spansLetter } from './letters.ts';
+import { deliver, deliverLate, reportLetter, spansLetter } from './letters.ts';
 import { PolicyBoard } from './policy-board.ts';
 
 /** An epoch's letters are read this long after its end. One counts as posted only if it was there by the margin before that. */
@@ -16,9 +16,9 @@ const POSTING_TRIES = 3;
 /** Spans are stored before their letter is filed, by no more than this. */
 const STORED_AHEAD_MS = 5000;
 /** In one read, and in all. Letters are not kept for much longer than the second. */
-const CATCH_UP = { epochs: 4, ms: 600_000 };
-/** A server that dies takes with it the letters of the epochs that had not been read yet. */
-const EPOCHS_AT_RISK = 6;
+const CATCH_UP_MS = { read: 5000, all: 600_000 };
+/** The state that has the end of the last epoch whose findings are stored. */
+const SAVED_STATE = 'savedUpToMs';
 
 /**
  * For controllers that share a store. Each files what it is sent as a letter, and each reads all letters, an epoch at a
@@ -32,7 +32,6 @@ export class SharedJournal extends Journal {
   private nextEpoch: number;
   /** The spans letters that were read in the latest epochs, since one can be filed twice. */
   private readonly seen = new Map<number, Set<string>>();
-  private unread: { fromEpoch: number; ids: Set<string> } | undefined;
 
   constructor(core: ControllerCore, store: Store, exchange: Exchange, now: () => number) {
     super(core, store, now);
@@ -84,10 +83,11 @@ export class SharedJournal extends Journal {
   async learn(isLast: boolean): Promise<void> {
     const due = this.dueEpoch();
     if (isLast || this.nextEpoch > due) return;
-    this.nextEpoch = Math.max(this.nextEpoch, this.epochAt(this.now() - CATCH_UP.ms));
+    this.nextEpoch = Math.max(this.nextEpoch, this.epochAt(this.now() - CATCH_UP_MS.all));
+    const epochsPerRead = Math.ceil(CATCH_UP_MS.read / this.core.settings.epochMs);
     try {
       await loadPins(this.core, this.store);
-      while (this.nextEpoch <= due) await this.readUpTo(Math.min(due, this.nextEpoch + CATCH_UP.epochs - 1));
+      while (this.nextEpoch <= due) await this.readUpTo(Math.min(due, this.nextEpoch + epochsPerRead - 1));
       await this.watched(this.board.publish(due, this.core.policies));
       this.shardsDown = await this.exchange.shardsDown();
     } catch (error) {
@@ -100,8 +100,15 @@ export class SharedJournal extends Journal {
   async applyPins(): Promise<void> {}
 
   override async save(isLast: boolean): Promise<void> {
-    if (this.board.isEldest) await super.save(isLast);
-    else this.findings.hold(2 * this.board.patienceEpochs + 2);
+    const { findings, store } = this;
+    if (!this.board.isEldest) {
+      findings.hold();
+      findings.release(Number((await store.state(SAVED_STATE))[0] ?? 0));
+      return;
+    }
+    await super.save(isLast);
+    if (findings.epochEndMs)
+      await store.write({ nowMs: this.now(), state: { [SAVED_STATE]: [String(findings.epochEndMs)] } });
   }
 
   follow(): Promise<void> {
@@ -109,9 +116,7 @@ export class SharedJournal extends Journal {
   }
 
   private async readUpTo(last: number): Promise<void> {
-    const { letters, isComplete } = await this.exchange.letters(this.endOf(this.nextEpoch - 1), this.endOf(last));
-    if (!isComplete) this.unread ??= { fromEpoch: this.nextEpoch, ids: new Set() };
-    const missed = isComplete ? await this.missedLetters() : [];
+    const { letters, missed } = await this.exchange.letters(this.endOf(this.nextEpoch - 1), this.endOf(last));
     for (; this.nextEpoch <= last; this.nextEpoch++) {
       const epoch = this.nextEpoch;
       await runInSlices(
@@ -120,7 +125,7 @@ export class SharedJournal extends Journal {
     }
   }
 
-  private *learnFrom(epoch: number, letters: readonly Letter[]): Generator<number> {
+  private *learnFrom(epoch: number, letters: readonly FiledLetter[]): Generator<number> {
     const { core, findings, seen } = this;
     const ids = new Set<string>();
     seen.set(epoch, ids);
@@ -129,8 +134,7 @@ export class SharedJournal extends Journal {
     for (const letter of letters) {
       if ([...seen.values()].some((some) => some.has(letter.id))) continue;
       if (letter.kind === 'spans') ids.add(letter.id);
-      if (this.unread && epoch < this.unread.fromEpoch + EPOCHS_AT_RISK) this.unread.ids.add(letter.id);
-      yield deliver(letter, core);
+      yield (this.epochAt(letter.atMs) < epoch ? deliverLate : deliver)(letter, core);
     }
     findings.epochEndMs = this.endOf(epoch);
     core.learner.random = seededRandom(epoch);
@@ -141,17 +145,6 @@ export class SharedJournal extends Journal {
     // With no traffic, a pin is all that can change a policy.
     core.learner.allocate();
     yield* core.renewPolicies();
-  }
-
-  /** The spans that a server took just before it went down, once it is back. Reports of that age would teach nothing. */
-  private async missedLetters(): Promise<Letter[]> {
-    const { unread } = this;
-    if (unread === undefined) return [];
-    const last = Math.min(this.nextEpoch - 1, unread.fromEpoch + EPOCHS_AT_RISK - 1);
-    const { letters, isComplete } = await this.exchange.letters(this.endOf(unread.fromEpoch - 1), this.endOf(last));
-    if (!isComplete) return [];
-    this.unread = undefined;
-    return letters.filter(({ kind, id }) => kind === 'spans' && !unread.ids.has(id));
   }
 
   /** A letter that came too late for its epoch is filed again, under a later one. */

@@ -8,6 +8,7 @@ function describe({ path, summary, access, query, takes, gives = ['application/j
   const { properties = {}, required = [] } = query ? z.toJSONSchema(query, { io: 'input' }) : {};
   const all = {
     ...answers,
+    403: "On loopback: the Host or the Origin is not the controller's own",
     ...(query && { 400: 'A parameter is wrong' }),
     ...(access !== 'anyone' && { 401: `Not the ${access} token` }),
   };

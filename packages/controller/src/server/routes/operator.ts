@@ -84,7 +84,8 @@ export const OPERATOR_ROUTES: Route[] = [
     answers: { 200: 'What "spanwise tags --json" prints', 404: 'No operation fits' },
     async handle({ core, store, query }) {
       const chosen = chooseOperation(core.learner.ranked, query);
-      if (chosen === undefined) throw new HttpError(404, NO_SUCH_OPERATION);
+      if (chosen === undefined)
+        throw new HttpError(404, core.learner.ranked.length > 0 ? NO_SUCH_OPERATION : 'no operation is ranked yet');
       const wholeWith = { service: chosen.service, operation: chosen.name, target: chosen.key.target };
       let room = TAG_EVIDENCE.spans;
       const records = (await store.traces({ wholeWith }, TAG_EVIDENCE.traces)).filter(({ spans }) => {

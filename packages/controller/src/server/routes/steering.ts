@@ -4,10 +4,7 @@ import { beliefsIn, savingsIn } from '../../store/readings.ts';
 import type { Period } from '../../store/store.ts';
 import { HttpError } from '../http-error.ts';
 import { type Call, type Route, route } from '../route.ts';
-import { savedPins, savePin } from '../saved-pins.ts';
 import { count, time } from './query-values.ts';
-
-const MAX_PINS = 1000;
 
 export interface Status {
   readonly version: string;
@@ -41,13 +38,7 @@ function periodOf({ core, query }: Call<{ from?: number; to?: number; width: num
   return { fromMs: Math.floor(from / stepMs) * stepMs, toMs, stepMs };
 }
 
-async function applyPins({ journal, store, waiters }: Call<unknown>): Promise<object> {
-  await journal.applyPins();
-  waiters.wakeThoseWithNews();
-  return { pins: await savedPins(store) };
-}
-
-/** What the learner has decided, who follows it, and the pins that overrule it. */
+/** What the learner has decided, and who follows it. */
 export const STEERING_ROUTES: Route[] = [
   route({
     method: 'GET',
@@ -104,41 +95,6 @@ export const STEERING_ROUTES: Route[] = [
     handle({ roster, query }) {
       const rows = roster.rows();
       return { count: rows.length, agents: rows.slice(0, query.limit) };
-    },
-  }),
-  route({
-    method: 'GET',
-    path: '/api/v1/pins',
-    summary: 'The pins that were set through this API',
-    access: 'operator',
-    answers: { 200: 'Those of the configuration are not among them' },
-    handle: async ({ store }) => ({ pins: await savedPins(store) }),
-  }),
-  route({
-    method: 'PUT',
-    path: '/api/v1/pins',
-    summary: 'Keep one operation always, or never',
-    access: 'operator',
-    query: z.object({ ...OPERATION, keep: z.enum(['always', 'never']) }),
-    answers: { 200: 'All pins', 409: 'There are too many' },
-    async handle(call) {
-      const { keep, ...name } = call.query;
-      if (call.core.learner.savedPins.size >= MAX_PINS)
-        throw new HttpError(409, `there can be at most ${MAX_PINS} pins`);
-      await savePin(call.store, name, keep, Date.now());
-      return applyPins(call);
-    },
-  }),
-  route({
-    method: 'DELETE',
-    path: '/api/v1/pins',
-    summary: "Remove an operation's pin",
-    access: 'operator',
-    query: z.object(OPERATION),
-    answers: { 200: 'The pins that remain' },
-    async handle(call) {
-      await savePin(call.store, call.query, undefined, Date.now());
-      return applyPins(call);
     },
   }),
 ];

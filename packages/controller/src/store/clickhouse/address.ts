@@ -25,6 +25,7 @@ function decoded(text: string): string {
 export function parseAddress(text: string): ClickHouseAddress {
   const [, scheme, username, password = '', hosts = '', database, query] = FORM.exec(text) ?? [];
   const urls = hosts.split(',').map((host) => `${scheme}${host}`);
+  if (text.split('@').length > 2) throw new Error('has an "@" in its user or password. Write that as %40');
   if (!urls.every((url) => URL.canParse(url)))
     throw new Error('must be like http://user:password@host:8123,host:8123/database?cluster=name');
   const { cluster, replicated = 'false', ...others } = Object.fromEntries(new URLSearchParams(query));

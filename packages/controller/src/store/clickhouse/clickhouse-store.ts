@@ -27,6 +27,7 @@ import { Marks, type MarkValues } from './marks.ts';
 import { applyRetention } from './retention.ts';
 import { readHistory, rollUp } from './roll-ups.ts';
 import { spansWhere } from './spans.ts';
+import { evenOutStates, statesWhere } from './states.ts';
 import { ClickHouseTraceIndex } from './trace-index.ts';
 import { Writer } from './writer.ts';
 
@@ -141,11 +142,14 @@ class ClickHouseStore implements Store {
   }
 
   async state(name: string): Promise<string[]> {
-    return (await this.statesWhere(`name = ${literal(name)}`))[0]?.[1] ?? [];
+    return (await statesWhere(this.cluster, `name = ${literal(name)}`))[0]?.[1] ?? [];
   }
 
   async states(prefix: string): Promise<Map<string, string>> {
-    const states = await this.statesWhere(`name >= ${literal(prefix)} AND name < ${literal(`${prefix}\u{10ffff}`)}`);
+    const states = await statesWhere(
+      this.cluster,
+      `name >= ${literal(prefix)} AND name < ${literal(`${prefix}\u{10ffff}`)}`,
+    );
     return new Map(
       states.flatMap(([name, [first]]) => (first === undefined ? [] : [[name.slice(prefix.length), first]])),
     );
@@ -157,6 +161,7 @@ class ClickHouseStore implements Store {
   }
 
   async maintain(nowMs: number, retention?: Retention): Promise<number> {
+    await evenOutStates(this.cluster);
     const bytes = await applyRetention(this.cluster, this.marks, nowMs, retention);
     await rollUp(this.cluster, this.marks, nowMs, this.cluster.address.replicated ? this.earlierMarks : undefined);
     this.earlierMarks = await this.marks.read();
@@ -166,13 +171,6 @@ class ClickHouseStore implements Store {
   async close(): Promise<void> {
     await this.writer.drained();
     await this.cluster.close();
-  }
-
-  private async statesWhere(condition: string): Promise<[name: string, documents: string[]][]> {
-    const rows = await this.cluster.select<{ name: string; json: string }>(
-      `SELECT name, argMax(documents, version) AS json FROM ${this.cluster.table('state')} WHERE ${condition} GROUP BY name`,
-    );
-    return rows.map(({ name, json }) => [name, JSON.parse(json)]);
   }
 }
 

@@ -2,17 +2,18 @@ import { reasonOf, UserError } from '../../user-error.ts';
 import { StoreError } from '../store.ts';
 import type { ClickHouseAddress } from './address.ts';
 import { localName, type TableName, wholeName } from './schema.ts';
-import { type Request, Server, TIMEOUT_MS } from './server.ts';
+import { type Request, Server } from './server.ts';
 
-/** A server that has failed gets no work until it answers a probe, which is sent this often. */
+/** While the store is in use each server is probed this often, since one that hangs gives no other sign. */
 const PROBE_EVERY_MS = 1000;
 
 /** The servers of one store. Any of them answers for all, and a write goes to whichever is up. */
 export class Cluster {
   readonly address: ClickHouseAddress;
   readonly servers: readonly Server[];
-  private readonly probing = new Set<Server>();
-  private turn = 0;
+  private readonly probeDueAt = new Map<Server, number>();
+  private readonly turns = new Map<string, number>();
+  private outage = new AbortController();
 
   private constructor(address: ClickHouseAddress) {
     this.address = address;
@@ -30,12 +31,22 @@ export class Cluster {
     throw refusal ?? new UserError(`Cannot use ClickHouse at ${errors.map(reasonOf).join('; ').replace(/\.$/, '')}.`);
   }
 
-  table(name: TableName | 'shards'): string {
+  table(name: TableName): string {
     return wholeName(this.address, name);
   }
 
   local(name: TableName): string {
     return localName(this.address, name);
+  }
+
+  /** Aborts when a server is found to be down, and is aborted already while one is. */
+  get untilOutage(): AbortSignal {
+    return this.servers.some((server) => server.isDown) ? AbortSignal.abort() : this.outage.signal;
+  }
+
+  /** Each server's own rows, with those of replicas repeated. Unlike `select`, it does not wait for a server that hangs. */
+  async selectOnAll<Row>(sql: string, request?: Request): Promise<Row[]> {
+    return (await this.onAll((server) => server.select<Row>(sql, request))).flat();
   }
 
   /** From the shards that are up, unless the request says otherwise. */
@@ -49,9 +60,10 @@ export class Cluster {
     return server.run(`INSERT INTO ${this.local(table)} FORMAT TabSeparated`, { data, timeoutMs });
   }
 
-  /** The work must be safe to repeat: it is tried on each server in turn until one succeeds. */
-  async onAny<Result>(work: (server: Server) => Promise<Result>): Promise<Result> {
-    const first = this.turn++;
+  /** The work must be safe to repeat: it is tried on each server in turn until one succeeds. Each kind takes its own turns. */
+  async onAny<Result>(work: (server: Server) => Promise<Result>, kind = ''): Promise<Result> {
+    const first = this.turns.get(kind) ?? 0;
+    this.turns.set(kind, first + 1);
     const working = this.working();
     let failure: unknown;
     for (const index of working.keys()) {
@@ -79,14 +91,20 @@ export class Cluster {
   /** All of them, if none is known to work. */
   private working(): readonly Server[] {
     for (const server of this.servers) {
-      if (performance.now() - (server.failedAt ?? Infinity) < PROBE_EVERY_MS || this.probing.has(server)) continue;
-      this.probing.add(server);
-      void server
-        .run('SELECT 1', { timeoutMs: TIMEOUT_MS.brief })
-        .catch(() => {})
-        .finally(() => this.probing.delete(server));
+      if (this.servers.length > 1 && performance.now() >= (this.probeDueAt.get(server) ?? 0)) void this.probe(server);
     }
-    const working = this.servers.filter((server) => server.failedAt === undefined);
+    const working = this.servers.filter((server) => !server.isDown);
     return working.length > 0 ? working : this.servers;
+  }
+
+  private async probe(server: Server): Promise<void> {
+    this.probeDueAt.set(server, Infinity);
+    await server.probe();
+    this.probeDueAt.set(server, performance.now() + PROBE_EVERY_MS);
+    // With nowhere else to go, work may as well wait.
+    if (!server.isDown || this.servers.every((each) => each.isDown)) return;
+    server.giveUp();
+    this.outage.abort();
+    this.outage = new AbortController();
   }
 }

@@ -1,6 +1,8 @@
-import type { Exchange, FiledLetter, Letter, Publication } from '../exchange.ts';
+import { entryOf } from '../../entry-of.ts';
+import type { Exchange, Letter, Mail, Publication } from '../exchange.ts';
 import { Batches } from './batches.ts';
 import type { Cluster } from './cluster.ts';
+import { LetterReader } from './letter-reader.ts';
 import { literal } from './literal.ts';
 import { TIMEOUT_MS } from './server.ts';
 import { tabSeparated } from './tab-separated.ts';
@@ -13,27 +15,21 @@ const toText = (bytes: Uint8Array): string =>
 export class ClickHouseExchange implements Exchange {
   private readonly cluster: Cluster;
   private readonly now: () => number;
+  private readonly reader: LetterReader;
   private readonly batches = new Batches<Letter, number>((letters) => this.file(letters));
 
   constructor(cluster: Cluster, now: () => number) {
     this.cluster = cluster;
     this.now = now;
+    this.reader = new LetterReader(cluster);
   }
 
   post(letter: Letter): Promise<number> {
     return this.batches.add(letter);
   }
 
-  /** Each server is asked for its own, since a replica could be a moment behind. */
-  async letters(fromMs: number, toMs: number): Promise<{ letters: FiledLetter[]; isComplete: boolean }> {
-    const { cluster } = this;
-    const select = `SELECT id, kind, body, at_ms AS atMs FROM ${cluster.local('letters')} WHERE at_ms >= ${literal(fromMs)} AND at_ms < ${literal(toMs)}`;
-    const answers = await cluster.onAll((server) =>
-      server.select<Omit<FiledLetter, 'body'> & { body: string }>(select, { timeoutMs: 2 * TIMEOUT_MS.brief }),
-    );
-    const letters = answers.flat().map((row) => ({ ...row, body: Buffer.from(row.body, 'base64') }));
-    letters.sort((a, b) => a.atMs - b.atMs || (a.id < b.id ? -1 : 1));
-    return { letters, isComplete: answers.length === cluster.servers.length };
+  letters(fromMs: number, toMs: number): Promise<Mail> {
+    return this.reader.read(fromMs, toMs);
   }
 
   async publish({ epoch, controller }: Publication, policies: Uint8Array): Promise<void> {
@@ -43,33 +39,35 @@ export class ClickHouseExchange implements Exchange {
 
   /** Their order is by the servers' own clocks, in whole seconds. One second more is left for inserts under way. */
   async publications(sinceEpoch: number): Promise<(Publication & { isSettled: boolean })[]> {
-    const rows = await this.cluster.select<Publication & { first: number; clock: number }>(
-      `SELECT epoch, controller, toUInt32(min(received)) AS first, toUInt32(now()) AS clock FROM ${this.cluster.table('publications')}
-       WHERE epoch >= ${literal(sinceEpoch)} GROUP BY epoch, controller ORDER BY epoch DESC, first, controller`,
+    const rows = await this.cluster.selectOnAll<Publication & { first: number; clock: number }>(
+      `SELECT epoch, controller, toUInt32(min(received)) AS first, toUInt32(now()) AS clock FROM ${this.cluster.local('publications')}
+       WHERE epoch >= ${literal(sinceEpoch)} GROUP BY epoch, controller`,
       BRIEFLY,
     );
-    return rows.map(({ epoch, controller, first, clock }) => ({ epoch, controller, isSettled: clock > first + 1 }));
+    rows.sort((a, b) => b.epoch - a.epoch || a.first - b.first || (a.controller < b.controller ? -1 : 1));
+    const earliest = new Map<string, Publication & { isSettled: boolean }>();
+    for (const { epoch, controller, first, clock } of rows)
+      entryOf(earliest, `${epoch} ${controller}`, () => ({ epoch, controller, isSettled: clock > first + 1 }));
+    return [...earliest.values()];
   }
 
   async policiesOf({ epoch, controller }: Publication): Promise<Uint8Array | undefined> {
-    const [row] = await this.cluster.select<{ policies: string }>(
-      `SELECT policies FROM ${this.cluster.table('publications')} WHERE epoch = ${literal(epoch)} AND controller = ${literal(controller)} LIMIT 1`,
+    const [row] = await this.cluster.selectOnAll<{ policies: string }>(
+      `SELECT policies FROM ${this.cluster.local('publications')} WHERE epoch = ${literal(epoch)} AND controller = ${literal(controller)} LIMIT 1`,
       BRIEFLY,
     );
     return row && Buffer.from(row.policies, 'base64');
   }
 
   async shardsDown(): Promise<number> {
-    const { cluster } = this;
-    if (cluster.address.cluster === undefined) return 0;
-    const [[all], [up]] = await Promise.all([
-      cluster.select<{ shards: number }>(
-        `SELECT max(shard_num) AS shards FROM system.clusters WHERE cluster = ${literal(cluster.address.cluster)}`,
-        BRIEFLY,
-      ),
-      cluster.select<{ shards: number }>(`SELECT count() AS shards FROM ${cluster.table('shards')}`, BRIEFLY),
-    ]);
-    return (all?.shards ?? 0) - (up?.shards ?? 0);
+    const name = this.cluster.address.cluster;
+    if (name === undefined) return 0;
+    const select = `SELECT max(shard_num) AS shards FROM system.clusters WHERE cluster = ${literal(name)}`;
+    const answers = await this.cluster.onAll(async (server) => {
+      const [row] = await server.select<{ shards: number }>(select, BRIEFLY);
+      return { all: row?.shards ?? 0, own: server.shard };
+    });
+    return Math.max(0, (answers[0]?.all ?? 0) - new Set(answers.map(({ own }) => own)).size);
   }
 
   /** They get their time as late as can be, since readers wait only a moment for the end of a period. */
@@ -83,6 +81,6 @@ export class ClickHouseExchange implements Exchange {
         TIMEOUT_MS.brief,
       );
       return atMs;
-    });
+    }, 'letters');
   }
 }

@@ -20,8 +20,8 @@ export class Marks {
 
   async read(): Promise<MarkValues> {
     if (performance.now() - this.readAt > FRESH_MS) {
-      const rows = await this.cluster.select<{ name: string; latest: number }>(
-        `SELECT name, max(value) AS latest FROM ${this.cluster.table('marks')} GROUP BY name`,
+      const rows = await this.cluster.selectOnAll<{ name: string; latest: number }>(
+        `SELECT name, max(value) AS latest FROM ${this.cluster.local('marks')} GROUP BY name`,
       );
       for (const { name, latest } of rows) this.values.set(name, Math.max(latest, this.values.get(name) ?? 0));
       this.readAt = performance.now();

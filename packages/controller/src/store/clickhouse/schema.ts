@@ -47,7 +47,8 @@ const TABLES: Record<TableName, Table> = {
       duration_us Float64, spans UInt32, errors UInt32, whole UInt8, warnings String, stored_ms Int64, partial UInt8,
       failed UInt8, chains String, call_order Array(Int32), hop_us Array(Float64), repeats Array(UInt32),
       failures Array(UInt32), is_current UInt8`,
-    order: '(start_us, trace_key, trace_id)',
+    // A late part has a record of its own, and can start with the trace.
+    order: '(start_us, trace_key, trace_id, partial)',
     partition: BY_DAY,
     version: 'stored_ms',
     shardedBy: 'trace_key',
@@ -132,7 +133,7 @@ export const localName = ({ database }: ClickHouseAddress, table: TableName): st
   `\`${database}\`.${table}_local`;
 
 /** All shards' rows. */
-export const wholeName = (address: ClickHouseAddress, table: TableName | 'shards'): string =>
+export const wholeName = (address: ClickHouseAddress, table: TableName): string =>
   `\`${address.database}\`.${table}${address.cluster === undefined ? '_local' : ''}`;
 
 /** Each can be repeated, and is run on every server, since `ON CLUSTER` would need ZooKeeper. */
@@ -151,11 +152,5 @@ export function schemaStatements(address: ClickHouseAddress): string[] {
       return [local, `${create} ${wholeName(address, name)} (${columns}) ENGINE = Distributed(${spread.join(', ')})`];
     },
   );
-  const shards =
-    cluster === undefined
-      ? []
-      : [
-          `${create} ${wholeName(address, 'shards')} (dummy UInt8) ENGINE = Distributed(${literal(cluster)}, 'system', 'one')`,
-        ];
-  return [`CREATE DATABASE IF NOT EXISTS \`${database}\``, ...tables, ...shards];
+  return [`CREATE DATABASE IF NOT EXISTS \`${database}\``, ...tables];
 }

@@ -1,19 +1,21 @@
-import { Readable } from 'node:stream';
+import { setMaxListeners } from 'node:events';
+import { addAbortSignal, Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import { type ClickHouseClient, ClickHouseLogLevel, createClient } from '@clickhouse/client';
+import { type ClickHouseClient, ClickHouseError, ClickHouseLogLevel, createClient } from '@clickhouse/client';
 import { reasonOf, UserError } from '../../user-error.ts';
 import { StoreError } from '../store.ts';
 import type { ClickHouseAddress } from './address.ts';
 import { literal } from './literal.ts';
 import { localName, SCHEMA_VERSION, schemaStatements } from './schema.ts';
 
-export const TIMEOUT_MS = { brief: 5000, usual: 60_000, upkeep: 600_000 } as const;
+export const TIMEOUT_MS = { probe: 2000, brief: 5000, usual: 60_000, upkeep: 600_000 } as const;
 
 export interface Request {
   /** The rows of an insert. */
   readonly data?: Buffer;
   readonly settings?: Readonly<Record<string, number>>;
   readonly timeoutMs?: number;
+  readonly signal?: AbortSignal;
 }
 
 const SETTINGS = {
@@ -28,8 +30,11 @@ const SETTINGS = {
 /** One ClickHouse server. It is given the schema before its first use, whenever that is. */
 export class Server {
   readonly origin: string;
-  /** When it last failed, if it has not answered since. */
-  failedAt: number | undefined;
+  /** From a broken connection or a probe that went unanswered, until it answers anything. A query that fails is no sign. */
+  isDown = false;
+  /** Which shard it holds. Known once it has answered. */
+  shard: string;
+  private underWay = new AbortController();
   private readonly address: ClickHouseAddress;
   private readonly client: ClickHouseClient;
   private prepared: Promise<void> | undefined;
@@ -37,6 +42,7 @@ export class Server {
   constructor(origin: string, address: ClickHouseAddress) {
     const { username, password } = address;
     this.origin = origin;
+    this.shard = origin;
     this.address = address;
     const limits = { request_timeout: TIMEOUT_MS.upkeep, max_open_connections: 32 };
     this.client = createClient({
@@ -57,14 +63,26 @@ export class Server {
       });
       await this.prepared;
       const answer = await this.send(sql, request);
-      this.failedAt = undefined;
+      this.isDown = false;
       return answer;
     } catch (error) {
-      this.failedAt = performance.now();
+      const wasCutOff = /aborted/i.test(reasonOf(error));
+      if (this.prepared === undefined || !(wasCutOff || error instanceof ClickHouseError)) this.isDown = true;
       if (error instanceof UserError) throw error;
-      const reason = /aborted/i.test(reasonOf(error)) ? 'it did not answer in time' : reasonOf(error);
-      throw new StoreError(`${this.origin}: ${reason.slice(0, 400).split('\n')[0]}`);
+      throw new StoreError(`${this.origin}: ${wasCutOff ? 'it did not answer in time' : firstLineOf(reasonOf(error))}`);
     }
+  }
+
+  async probe(): Promise<void> {
+    await this.run('SELECT 1', { timeoutMs: TIMEOUT_MS.probe }).catch(() => {
+      this.isDown = true;
+    });
+  }
+
+  /** Fails the requests that wait for it. */
+  giveUp(): void {
+    this.underWay.abort();
+    this.underWay = new AbortController();
   }
 
   async select<Row>(sql: string, request?: Request): Promise<Row[]> {
@@ -75,14 +93,32 @@ export class Server {
     return this.client.close();
   }
 
-  private async send(query: string, { data, settings, timeoutMs = TIMEOUT_MS.usual }: Request): Promise<string> {
+  private async send(
+    query: string,
+    { data, settings, signal, timeoutMs = TIMEOUT_MS.usual }: Request,
+  ): Promise<string> {
     const values = data && Readable.from([data], { objectMode: false });
+    // `AbortSignal.any` would leave a trace of every request on the signals that outlive it.
+    const cutOff = new AbortController();
+    const abort = (): void => cutOff.abort();
+    const signals = [this.underWay.signal, ...(signal ? [signal] : [])];
+    const timer = setTimeout(abort, timeoutMs);
+    for (const each of signals) {
+      setMaxListeners(0, each);
+      each.addEventListener('abort', abort);
+    }
     const common = {
       query,
       clickhouse_settings: { ...SETTINGS, ...settings } as Record<string, number>,
-      abort_signal: AbortSignal.timeout(timeoutMs),
+      abort_signal: cutOff.signal,
     };
-    return text((await this.client.exec(values ? { ...common, values } : common)).stream);
+    try {
+      const { stream } = await this.client.exec(values ? { ...common, values } : common);
+      return await text(addAbortSignal(cutOff.signal, stream));
+    } finally {
+      clearTimeout(timer);
+      for (const each of signals) each.removeEventListener('abort', abort);
+    }
   }
 
   private async prepare(): Promise<void> {
@@ -100,6 +136,8 @@ export class Server {
           `The cluster "${address.cluster}" has ${servers} servers, and the store's URL names ${address.nodes.length}. It must name them all.`,
         );
     }
+    if (address.replicated)
+      this.shard = await this.send("SELECT substitution FROM system.macros WHERE macro = 'shard'", brief);
     const marks = localName(address, 'marks');
     const hasMarks = await numberFrom(
       `SELECT count() FROM system.tables WHERE database = ${literal(address.database)} AND name = 'marks_local'`,
@@ -116,6 +154,13 @@ export class Server {
     for (const statement of statements) await this.send(statement, {});
     await this.send(`INSERT INTO ${marks} SELECT 'schema', toInt64(${SCHEMA_VERSION})`, brief);
   }
+}
+
+function firstLineOf(reason: string): string {
+  const [line = ''] = reason.slice(0, 400).split(/[\r\n]/);
+  return /is for clickhouse-client/.test(line)
+    ? 'this is its native port. Name its HTTP port, which is usually 8123'
+    : line;
 }
 
 function rowsIn<Row>(answer: string): Row[] {

@@ -66,10 +66,13 @@ export class ClickHouseTraceIndex implements TraceIndex {
   }
 
   async extent(): Promise<{ fromMs: number; toMs: number } | undefined> {
-    const [row] = await this.cluster.select<{ traces: number; first: number; last: number }>(
-      `SELECT count() AS traces, minIf(start_us, start_us > 0) AS first, max(start_us) AS last FROM ${this.cluster.table('traces')} WHERE ${await this.marks.unexpired()}`,
+    const rows = await this.cluster.selectOnAll<{ traces: number; first: number; last: number }>(
+      `SELECT count() AS traces, min(start_us) AS first, max(start_us) AS last FROM ${this.cluster.local('traces')} WHERE start_us > 0 AND ${await this.marks.unexpired()}`,
     );
-    return row?.traces ? { fromMs: Math.floor(row.first / 1000), toMs: Math.floor(row.last / 1000) + 1 } : undefined;
+    const times = rows
+      .filter((row) => row.traces > 0)
+      .flatMap(({ first, last }) => [first, last].map((us) => Math.floor(us / 1000)));
+    return times.length > 0 ? { fromMs: Math.min(...times), toMs: Math.max(...times) + 1 } : undefined;
   }
 
   async census(filter: TraceFilter, withHops: boolean): Promise<Census> {

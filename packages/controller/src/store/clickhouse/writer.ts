@@ -5,6 +5,7 @@ import type { Write } from '../store.ts';
 import { Batches } from './batches.ts';
 import type { Cluster } from './cluster.ts';
 import type { TableName } from './schema.ts';
+import type { Server } from './server.ts';
 import { tabSeparated } from './tab-separated.ts';
 
 /** Senders wait for this, and give up after some seconds. */
@@ -31,7 +32,7 @@ export class Writer {
     const { spans = [], traces = [], histograms = [], state: _, ...others } = rowsOf(write, shapes);
     // A report's rows have the same ids whichever controller it reaches, and however often.
     const [receipt] = write.receipts ?? [];
-    const source = hashOf(receipt ? `${receipt.sequence} ${receipt.agentId}` : randomUUID());
+    const source = hashOf(receipt ? `${receipt.sequence} ${receipt.agentId}` : (write.id ?? randomUUID()));
     const firstId = (source >> ROW_BITS) << ROW_BITS;
     const idAt = (index: number, given?: string): string =>
       String(given === undefined ? firstId + BigInt(index) : hashOf(given));
@@ -45,7 +46,10 @@ export class Writer {
     const tables = Object.entries({ ...others, spans, traces, histograms, state }).filter(
       ([, rows]) => rows.length > 0,
     );
-    return this.batches.add(Object.fromEntries(tables.map(([table, rows]) => [table, tabSeparated(rows)])));
+    const data: Tables = Object.fromEntries(tables.map(([table, rows]) => [table, tabSeparated(rows)]));
+    if (write.id === undefined) return this.batches.add(data);
+    const { spans: last, ...first } = data;
+    return this.batches.add(first).then(() => last && this.batches.add({ spans: last }));
   }
 
   drained(): Promise<void> {
@@ -60,9 +64,8 @@ export class Writer {
       const data = lists.has(table) && Buffer.concat(lists.get(table) as Buffer[]);
       if (!data) return;
       if (table === 'traces') return this.insertTraces(data);
-      return cluster[ON_EVERY_SERVER.includes(table) ? 'onAll' : 'onAny']((server) =>
-        cluster.insert(server, table, data, TIMEOUT_MS),
-      );
+      const send = (server: Server): Promise<string> => cluster.insert(server, table, data, TIMEOUT_MS);
+      return ON_EVERY_SERVER.includes(table) ? cluster.onAll(send) : cluster.onAny(send, table);
     };
     // There are no transactions, so what vouches for other rows is written after them.
     const rounds: TableName[][] = [
@@ -76,10 +79,14 @@ export class Writer {
   /** Copies of a record must meet on one shard to count once. While that is down, another server holds them for it. */
   private insertTraces(data: Buffer): Promise<string> {
     const sql = `INSERT INTO ${this.cluster.table('traces')} FORMAT TabSeparated`;
-    return this.cluster.onAny((server) =>
-      server
-        .run(sql, { data, timeoutMs: TIMEOUT_MS, settings: { insert_distributed_sync: 1 } })
-        .catch(() => server.run(sql, { data, timeoutMs: TIMEOUT_MS, settings: { insert_distributed_sync: 0 } })),
-    );
+    return this.cluster.onAny((server) => {
+      const signal = this.cluster.untilOutage;
+      const queue = (): Promise<string> =>
+        server.run(sql, { data, timeoutMs: TIMEOUT_MS, settings: { insert_distributed_sync: 0 } });
+      if (signal.aborted) return queue();
+      return server
+        .run(sql, { data, signal, timeoutMs: TIMEOUT_MS, settings: { insert_distributed_sync: 1 } })
+        .catch(queue);
+    });
   }
 }

@@ -1,0 +1,28 @@
+import { decodeInstructions, POLICY_PATH } from '@spanwise/agent/internal';
+import { expect } from 'vitest';
+import { toOtlp } from '#controller/trace/to-otlp';
+
+const SLOWLY = { interval: 250, timeout: 120_000 };
+export const DAY = 86_400_000;
+
+export const eventually = (read) => expect.poll(read, SLOWLY);
+export const send = (url, spans) =>
+  fetch(`${url}/v1/traces`, {
+    method: 'POST',
+    headers: { 'content-type': 'application/json' },
+    body: JSON.stringify(toOtlp(spans)),
+  });
+export const countOf = async ({ get }, service, operation, more = '') => {
+  const { columns } = await get(
+    `/api/v1/history?${new URLSearchParams({ service, operation })}&from=0&to=${Date.now() + DAY}&width=1${more}`,
+  );
+  return columns?.[0]?.count;
+};
+
+export async function policyAt(url, service) {
+  const response = await fetch(`${url}${POLICY_PATH}?service=${service}`);
+  return {
+    epoch: response.headers.get('spanwise-epoch'),
+    ...decodeInstructions(Buffer.from(await response.arrayBuffer())).policy,
+  };
+}
