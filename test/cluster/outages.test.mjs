@@ -55,7 +55,7 @@ test('controllers that are restarted in turn, each before it has taken over, los
     await eldest.exited;
     controllers[at] = await start();
     await deliver(controllers[at], sent++);
-    await epochsPass(controllers[at], 1);
+    await epochsPass(controllers[at], 3);
   }
   const totals = async () => [await recordsAt(controllers[0]), await countOf(controllers[0], 'db', 'db')];
   await eventually(totals).toEqual([sent, sent]);
@@ -103,6 +103,8 @@ test('a query that fails for want of one shard hides no letter of the others', S
   const times = [];
   for (const id of 'abcd') times.push(await store.exchange.post({ id, kind: 'spans', body: Buffer.from('[]') }));
   await expect(store.maintain(Date.now())).rejects.toThrow();
+  // One of the two has now answered since.
+  await store.receipts();
   const { letters } = await store.exchange.letters(times[0], times[3] + 1);
   expect(letters.map(({ id }) => id).join('')).toBe('abcd');
 });

@@ -67,7 +67,7 @@ export class Server {
       return answer;
     } catch (error) {
       const wasCutOff = /aborted/i.test(reasonOf(error));
-      if (this.prepared === undefined || !(wasCutOff || error instanceof ClickHouseError)) this.isDown = true;
+      if (this.prepared === undefined || !(wasCutOff || isAnswer(error))) this.isDown = true;
       if (error instanceof UserError) throw error;
       throw new StoreError(`${this.origin}: ${wasCutOff ? 'it did not answer in time' : firstLineOf(reasonOf(error))}`);
     }
@@ -155,6 +155,9 @@ export class Server {
     await this.send(`INSERT INTO ${marks} SELECT 'schema', toInt64(${SCHEMA_VERSION})`, brief);
   }
 }
+
+/** The client does not know ClickHouse 18's form of an error as one. */
+const isAnswer = (error: unknown): boolean => error instanceof ClickHouseError || /^Code: \d+/.test(reasonOf(error));
 
 function firstLineOf(reason: string): string {
   const [line = ''] = reason.slice(0, 400).split(/[\r\n]/);
