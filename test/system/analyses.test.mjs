@@ -135,7 +135,7 @@ test.each([
   [['paths', '--attribute', 'zone'], '--attribute must be key=value.'],
   [['paths', '--flow', 'checkout'], '--flow is no saved flow'],
   [['paths', '--within', '2'], '--within does not apply to paths.'],
-  [['diff'], '--trace or a baseline is needed'],
+  [['diff'], '--trace is required, unless a baseline gives the other side'],
 ])('%j is wrong usage', async (args, message) => {
   expect(await runCli([...args, recording()])).toMatchObject({
     code: 2,

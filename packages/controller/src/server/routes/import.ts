@@ -84,6 +84,7 @@ export const IMPORT_ROUTE: Route = route({
     200: 'The traces and spans stored, and the period that they cover',
     400: 'A file cannot be read',
     413: 'Too large',
+    415: 'Not a form',
   },
   async handle(call) {
     const files = await filesIn(call);
