@@ -1,7 +1,7 @@
 import type { Span } from '../../trace/span.ts';
 import { quantileOf, tidy } from '../distribution.ts';
+import { associationOf } from '../tags/association.ts';
 import { type Column, columnsOf } from '../tags/attribute-columns.ts';
-import { centredRanks, correlation, differenceBetweenGroups } from '../tags/rank-tests.ts';
 
 const FALSE_ALARM_RATE = 0.05;
 const MAX_ATTRIBUTES = 12;
@@ -28,18 +28,6 @@ function groupsOf(column: Column): Map<string, number[]> {
   );
 }
 
-function logChanceOf(column: Column, isInside: readonly number[]): number {
-  const ranksAt = (indexes: readonly number[]): number[] =>
-    centredRanks(indexes.map((index) => isInside[index] as number));
-  if ('amounts' in column) return correlation(ranksAt(column.indexes), centredRanks(column.amounts)).logP;
-  let offset = 0;
-  const groups = [...column.groups.values()];
-  return differenceBetweenGroups(
-    ranksAt(groups.flat()),
-    groups.map((group) => group.map(() => offset++)),
-  ).logP;
-}
-
 /** The attributes that set some spans apart from others, the most telling first. */
 export function contrastOf(inside: readonly Span[], outside: readonly Span[]): Contrast[] {
   if (inside.length === 0 || outside.length === 0) return [];
@@ -54,7 +42,7 @@ export function contrastOf(inside: readonly Span[], outside: readonly Span[]): C
     return {
       attribute: column.key,
       difference: tidy(values.reduce((sum, value) => sum + Math.abs(value.inside - value.outside), 0) / 2),
-      isSure: Math.exp(logChanceOf(column, isInside)) * columns.length <= FALSE_ALARM_RATE,
+      isSure: Math.exp(associationOf(column, isInside).logP) * columns.length <= FALSE_ALARM_RATE,
       values: values.sort((a, b) => b.inside - a.inside || b.outside - a.outside).slice(0, MAX_VALUES),
     };
   });

@@ -2,8 +2,9 @@ import { selfTime } from '../../trace/self-time.ts';
 import type { Span } from '../../trace/span.ts';
 import type { SpanNode, TraceTree } from '../../trace/tree.ts';
 import { milliseconds } from '../../wording.ts';
+import { associationOf } from './association.ts';
 import { type Column, columnsOf } from './attribute-columns.ts';
-import { type Association, centredRanks, correlation, differenceBetweenGroups } from './rank-tests.ts';
+import type { Association } from './rank-tests.ts';
 
 /** The chance of reporting anything at all when no attribute matters. */
 const FALSE_ALARM_RATE = 0.01;
@@ -58,15 +59,12 @@ const median = (values: number[]): number => values.sort((a, b) => a - b)[values
 const rounded = (value: number): number => Number(value.toPrecision(3));
 
 function test(column: Column, times: readonly number[]): Test {
-  const timesAt = (indexes: readonly number[]): number[] => indexes.map((index) => times[index] as number);
-  if ('amounts' in column) {
-    const { sign, ...association } = correlation(centredRanks(timesAt(column.indexes)), centredRanks(column.amounts));
-    return { ...association, trend: sign > 0 ? 'rises' : 'falls' };
-  }
-  const groups = [...column.groups].map(([value, indexes]) => ({ value, times: timesAt(indexes) }));
-  let offset = 0;
-  const positions = groups.map((group) => group.times.map(() => offset++));
-  const association = differenceBetweenGroups(centredRanks(groups.flatMap((group) => group.times)), positions);
+  const { sign = 0, ...association } = associationOf(column, times);
+  if ('amounts' in column) return { ...association, trend: sign > 0 ? 'rises' : 'falls' };
+  const groups = [...column.groups].map(([value, indexes]) => ({
+    value,
+    times: indexes.map((index) => times[index] as number),
+  }));
   const slowest = groups.reduce((a, b) => (median(b.times) > median(a.times) ? b : a));
   const others = groups.flatMap((group) => (group === slowest ? [] : group.times));
   const medians = { medianMs: rounded(median(slowest.times)), othersMedianMs: rounded(median(others)) };
