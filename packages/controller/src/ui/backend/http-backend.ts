@@ -1,7 +1,8 @@
 import { remembered } from '../state/remembered.ts';
 import { type Backend, givenOf, type Params, SignInNeeded } from './backend.ts';
 
-async function ask<Answer>(route: string, query: URLSearchParams, init: RequestInit, type?: string): Promise<Answer> {
+async function ask<Answer>(route: string, params: Params, init: RequestInit, type?: string): Promise<Answer> {
+  const query = new URLSearchParams(givenOf(params));
   const token = remembered.token.get();
   const headers = { ...(token && { authorization: `Bearer ${token}` }), ...(type && { 'content-type': type }) };
   const response = await fetch(`api/v1/${route}?${query}`, { ...init, headers }).catch(() => {
@@ -13,16 +14,10 @@ async function ask<Answer>(route: string, query: URLSearchParams, init: RequestI
   throw new Error(answer?.message ?? `The controller answered ${response.status}.`);
 }
 
-/** In a change, empty text is a value: it names an operation with no target, say. */
-const exactly = (params: Params): URLSearchParams =>
-  new URLSearchParams(
-    Object.entries(params).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]])),
-  );
-
 export const httpBackend: Backend = {
-  get: (route, params, signal) => ask(route, new URLSearchParams(givenOf(params)), { signal }),
+  get: (route, params, signal) => ask(route, params, { signal }),
   change: (method, route, params, body) =>
     body === undefined || body instanceof FormData
-      ? ask(route, exactly(params), { method, body })
-      : ask(route, exactly(params), { method, body: JSON.stringify(body) }, 'application/json'),
+      ? ask(route, params, { method, body })
+      : ask(route, params, { method, body: JSON.stringify(body) }, 'application/json'),
 };

@@ -1,13 +1,11 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
+import { LIMITS } from '../../ingest/limits.ts';
 import type { Uploaded } from '../../server/routes/import.ts';
 import { counted, printable } from '../../wording.ts';
 import { hrefTo } from '../state/place.ts';
 import { useSession } from '../state/session.ts';
 import { useAction } from '../state/use-query.ts';
-
-/** The controller's limit on a body. */
-const MAX_BYTES = 32 * 2 ** 20;
 
 async function gzipped(file: File): Promise<Blob> {
   const [first, second] = new Uint8Array(await file.slice(0, 2).arrayBuffer());
@@ -25,8 +23,10 @@ async function formOf(files: readonly File[]): Promise<FormData> {
       Promise.reject(new Error(`Cannot read ${file.name}. Drop files, and not folders.`)),
     );
     bytes += blob.size + 500;
-    if (bytes > MAX_BYTES)
-      throw new Error('That is over 32 MB even when compressed. “spanwise import” takes files of any size.');
+    if (bytes > LIMITS.bodyBytes)
+      throw new Error(
+        `That is over ${LIMITS.bodyBytes / 2 ** 20} MB even when compressed. “spanwise import” takes files of any size.`,
+      );
     form.append('file', blob, file.name);
   }
   return form;

@@ -1,10 +1,11 @@
 import type { JSX } from 'preact';
 import type { Example } from '../../../analysis/operation/operation.ts';
 import type { RankingRow } from '../../../learn/ranking.ts';
+import type { BeliefPoint } from '../../../store/readings.ts';
 import { milliseconds, percent, timeText } from '../../../wording.ts';
 import type { Params } from '../../backend/backend.ts';
 import type { Box } from '../../charts/heat-map.tsx';
-import { LineChart } from '../../charts/line-chart.tsx';
+import { LineChart, type Series } from '../../charts/line-chart.tsx';
 import { useChoice } from '../../parts/controls.tsx';
 import { Badge, Meter, Name, Stats, Text, TraceLink } from '../../parts/labels.tsx';
 import { Empty, Panel } from '../../parts/panel.tsx';
@@ -62,49 +63,26 @@ function Beliefs({ row }: { row: RankingRow }): JSX.Element {
   const { from, to } = useSession().range;
   const { service, operation, target, scope } = row;
   const query = useQuery('beliefs', { service, operation, target, scope, from, to, width: 450 });
-  const nothing = <Empty>Nothing was learned in this time range.</Empty>;
-  const format = (value: number): string => value.toFixed(2);
+  const chart = (title: string, note: string, series: Series<BeliefPoint>[]): JSX.Element => (
+    <Panel title={title} query={query} note={note}>
+      {({ points, stepMs }) =>
+        points.length === 0 ? (
+          <Empty>Nothing was learned in this time range.</Empty>
+        ) : (
+          <LineChart label={title} {...{ points, stepMs, series }} format={(value) => value.toFixed(2)} max={1} />
+        )
+      }
+    </Panel>
+  );
   return (
     <div class="pair">
-      <Panel
-        title="Belief"
-        query={query}
-        note="Its utility against the best in its endpoint, with two deviations on each side."
-      >
-        {({ points, stepMs }) =>
-          points.length === 0 ? (
-            nothing
-          ) : (
-            <LineChart
-              label="Belief"
-              {...{ points, stepMs, format }}
-              max={1}
-              series={[{ label: 'Belief', value: (point) => point.belief, spread: (point) => 2 * point.deviation }]}
-            />
-          )
-        }
-      </Panel>
-      <Panel
-        title="Probability"
-        query={query}
-        note="The share of its spans that is kept follows the confidence, above the floor."
-      >
-        {({ points, stepMs }) =>
-          points.length === 0 ? (
-            nothing
-          ) : (
-            <LineChart
-              label="Probability"
-              {...{ points, stepMs, format }}
-              max={1}
-              series={[
-                { label: 'Probability', value: (point) => point.probability },
-                { label: 'Confidence', value: (point) => point.confidence },
-              ]}
-            />
-          )
-        }
-      </Panel>
+      {chart('Belief', 'Its utility against the best in its endpoint, with two deviations on each side.', [
+        { label: 'Belief', value: (point) => point.belief, spread: (point) => 2 * point.deviation },
+      ])}
+      {chart('Probability', 'The share of its spans that is kept follows the confidence, above the floor.', [
+        { label: 'Probability', value: (point) => point.probability },
+        { label: 'Confidence', value: (point) => point.confidence },
+      ])}
     </div>
   );
 }
