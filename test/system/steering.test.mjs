@@ -4,8 +4,8 @@ import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { unpackTraces } from '#controller/report/packed';
 import { AgentRoster } from '#controller/server/agent-roster';
-import { toOtlp } from '#controller/trace/to-otlp';
 import { times, tracesOf } from '../support/analyses.mjs';
+import { send } from '../support/fleet.mjs';
 import { jsonOf, runCli, scratchFolder, startController } from '../support/processes.mjs';
 import { toJsonLines, writeFile } from '../support/recordings.mjs';
 
@@ -15,11 +15,7 @@ test('a pin holds for exactly its operation, comes before the settings, and surv
   const config = writeFile('spanwise.yaml', 'pins:\n  - { service: db, keep: never }\n');
   const args = ['--data-dir', scratchFolder(), '--epoch', '100ms', '--config', config];
   const first = await startController(args);
-  await fetch(`${first.url}/v1/traces`, {
-    method: 'POST',
-    headers: { 'content-type': 'application/json' },
-    body: JSON.stringify(toOtlp(TRACES.flat())),
-  });
+  await send(first.url, TRACES.flat());
   const query = 'service=db&operation=get+*';
   await expect
     .poll(async () => (await first.get(`/api/v1/beliefs?${query}`)).points)
@@ -45,11 +41,7 @@ test('a pin with no scope goes to the one operation that fits, or is refused', a
     ...span,
     scope: `library-${'abcd'[at]}`,
   }));
-  await fetch(`${url}/v1/traces`, {
-    method: 'POST',
-    headers: { 'content-type': 'application/json' },
-    body: JSON.stringify(toOtlp(spans)),
-  });
+  await send(url, spans);
   await expect.poll(async () => (await get('/api/v1/ranking')).operations).toBe(4);
   const pin = async (name) =>
     (await fetch(`${url}/api/v1/pins?service=${name}&operation=${name}&keep=always`, { method: 'PUT' })).status;

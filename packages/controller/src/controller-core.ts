@@ -135,7 +135,13 @@ export class ControllerCore {
     for (const listener of this.listeners) listener.learned?.(counts, nowMs);
   }
 
-  *renewPolicies(): Generator<number> {
+  /** Brings the policies in line with the pins, without learning anything. */
+  *reallocate(): Generator<number> {
+    this.learner.allocate();
+    yield* this.renewPolicies();
+  }
+
+  private *renewPolicies(): Generator<number> {
     const services = groupByService(this.learner.ranked);
     for (const service of this.policies.keys()) if (!services.has(service)) this.policies.delete(service);
     for (const [service, operations] of services) {

@@ -65,8 +65,8 @@ export function createApp(parts: Parts, tls: Tls | undefined, log: FastifyBaseLo
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', (_request, _stream, done) => done(null));
   if (isLoopback(config.host)) app.addHook('onRequest', refuseWebPages);
-  app.addHook('onRequest', async (_request, reply) => void reply.header('x-content-type-options', 'nosniff'));
   app.addHook('onRequest', async (_request, reply) => {
+    reply.header('x-content-type-options', 'nosniff');
     if (parts.journal.shardsDown > 0) reply.header('spanwise-shards-down', parts.journal.shardsDown);
   });
   const guards = {

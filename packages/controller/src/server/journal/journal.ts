@@ -62,8 +62,7 @@ export abstract class Journal {
     const { core, store, findings } = this;
     restoreLearner(core.learner, await store.state('learner'));
     await loadPins(core, store);
-    core.learner.allocate();
-    await runInSlices(core.renewPolicies());
+    await runInSlices(core.reallocate());
     for (const receipt of await store.receipts()) {
       for (const ledger of [this.stored, core.ledger]) ledger.isNew(receipt, -Infinity);
     }

@@ -51,7 +51,6 @@ export class LocalJournal extends Journal {
 
   async applyPins(): Promise<void> {
     await loadPins(this.core, this.store);
-    this.core.learner.allocate();
-    await runInSlices(this.core.renewPolicies());
+    await runInSlices(this.core.reallocate());
   }
 }

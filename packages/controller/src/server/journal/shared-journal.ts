@@ -141,10 +141,8 @@ export class SharedJournal extends Journal {
     const before = core.learner.epoch;
     yield* core.closeEpoch(this.endOf(epoch));
     findings.noteArrival(this.endOf(epoch) - STORED_AHEAD_MS);
-    if (core.learner.epoch > before) return;
     // With no traffic, a pin is all that can change a policy.
-    core.learner.allocate();
-    yield* core.renewPolicies();
+    if (core.learner.epoch === before) yield* core.reallocate();
   }
 
   /** A letter that came too late for its epoch is filed again, under a later one. */

@@ -58,7 +58,10 @@ export const STEERING_ROUTES: Route[] = [
     access: 'operator',
     query: z.object(PERIOD),
     answers: { 200: 'stepMs, and points in spans a second' },
-    handle: async (call) => ({ stepMs: periodOf(call).stepMs, points: await savingsIn(call.store, periodOf(call)) }),
+    async handle(call) {
+      const period = periodOf(call);
+      return { stepMs: period.stepMs, points: await savingsIn(call.store, period) };
+    },
   }),
   route({
     method: 'GET',
@@ -67,10 +70,10 @@ export const STEERING_ROUTES: Route[] = [
     access: 'operator',
     query: z.object({ ...OPERATION, ...PERIOD }),
     answers: { 200: 'stepMs and points' },
-    handle: async (call) => ({
-      stepMs: periodOf(call).stepMs,
-      points: (await beliefsIn(call.store, [call.query], periodOf(call)))[0],
-    }),
+    async handle(call) {
+      const period = periodOf(call);
+      return { stepMs: period.stepMs, points: (await beliefsIn(call.store, [call.query], period))[0] };
+    },
   }),
   route({
     method: 'GET',
