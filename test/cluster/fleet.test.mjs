@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { displayName } from '@spanwise/sampler/internal';
 import { expect, onTestFinished, test } from 'vitest';
-import { displayName } from '#controller/trace/span';
 import { idOf, traceOf } from '../support/analyses.mjs';
 import { placeAt, startClickHouse, startZooKeeper, ZOOKEEPER_JAR } from '../support/clickhouse.mjs';
 import { countOf, DAY, eventually, policyAt, send } from '../support/fleet.mjs';

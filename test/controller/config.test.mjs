@@ -37,7 +37,7 @@ test.each([
   ['utility: varience', 'but is "varience". Did you mean "variance"?'],
   [
     'pins:\n  - operation: a\n    keep: allways',
-    'line 3: pins[0].keep must be one of always, never, but is "allways". Did you mean "always"?',
+    'line 3: pins[0].keep must be one of always, never, sample, but is "allways". Did you mean "always"?',
   ],
   ['pins:\n  - keep: never', 'line 2: pins[0] must name a service, an operation or a peer.'],
   ['epsilon: 0.1\nepsilon: 0.2', 'line 2: this is not valid YAML'],

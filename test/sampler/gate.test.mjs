@@ -2,12 +2,10 @@ import { createTraceState, ROOT_CONTEXT, SpanKind, SpanStatusCode, trace } from 
 import { suppressTracing } from '@opentelemetry/core';
 import { AlwaysOffSampler, ParentBasedSampler, TraceIdRatioBasedSampler } from '@opentelemetry/sdk-trace-base';
 import { describe, expect, test } from 'vitest';
-import { gatedSdk, orphansIn, seededIds } from '../support/gated-sdk.mjs';
+import { gatedSdk, orphansIn, remoteParent, seededIds } from '../support/gated-sdk.mjs';
 
 const idOf = (span) => span.spanContext().spanId;
 const parentOf = (span) => span.parentSpanContext?.spanId;
-const remoteParent = (fields) =>
-  trace.wrapSpanContext({ traceId: 'a'.repeat(32), spanId: 'b'.repeat(16), traceFlags: 1, isRemote: true, ...fields });
 
 function chain(sdk, names, top) {
   const spans = [];
@@ -61,18 +59,26 @@ describe('no orphans', () => {
 });
 
 describe('entry spans', () => {
-  test("a skipped one hands on its caller's span", () => {
-    const sdk = gatedSdk({ entry: 0 });
+  test('are kept by default, and nothing else is', () => {
+    const sdk = gatedSdk({ entry: 0, work: 0 });
+    chain(sdk, ['entry', 'work'], remoteParent());
+    expect(sdk.names()).toEqual(['entry']);
+  });
+
+  test.each([SpanKind.SERVER, SpanKind.CONSUMER])('a span of kind %d is kept whatever its parent', (kind) => {
+    const sdk = gatedSdk({ handle: 0 });
+    for (const parent of [sdk.start('poll'), remoteParent({ isRemote: undefined })]) {
+      sdk.start('handle', parent, { kind }).end();
+    }
+    expect(sdk.names()).toEqual(['handle', 'handle']);
+  });
+
+  test("with keepEntrySpans: false, a skipped one hands on its caller's span", () => {
+    const sdk = gatedSdk({ entry: 0 }, { keepEntrySpans: false });
     const [entry] = chain(sdk, ['entry', 'work'], remoteParent());
     expect(sdk.names()).toEqual(['work']);
     expect(parentOf(sdk.find('work'))).toBe('b'.repeat(16));
     expect(entry.spanContext().isRemote).toBeFalsy();
-  });
-
-  test('keepEntrySpans keeps them, and nothing else', () => {
-    const sdk = gatedSdk({ entry: 0, work: 0 }, { keepEntrySpans: true });
-    chain(sdk, ['entry', 'work'], remoteParent());
-    expect(sdk.names()).toEqual(['entry']);
   });
 });
 
@@ -173,7 +179,7 @@ describe('trace state', () => {
     expect(stateOf(call)).toMatch(/^spanwise=\w+,vendor=abc$/);
     expect(stateOf(caller.start('dns', call))).toBe('vendor=abc');
 
-    const callee = gatedSdk({ entry: probability }, { seed: 2 });
+    const callee = gatedSdk({ entry: probability }, { seed: 2, keepEntrySpans: false });
     const entry = callee.start('entry', trace.wrapSpanContext({ ...call.spanContext(), isRemote: true }));
     expect(stateOf(entry)).toBe('vendor=abc');
     entry.end();
@@ -182,6 +188,13 @@ describe('trace state', () => {
       Array(2 * probability).fill('vendor=abc'),
     );
     expect(callee.report().answers.ids).toEqual(caller.report().operations[0].calls.ids);
+  });
+
+  test('with sendCallIds: false no call carries one', () => {
+    const sdk = gatedSdk({ skipped: 0 }, { sendCallIds: false });
+    const root = sdk.start('root');
+    const calls = ['kept', 'skipped'].map((name) => sdk.start(name, root, { kind: SpanKind.CLIENT }));
+    expect(calls.map(stateOf)).toEqual([undefined, undefined]);
   });
 
   test("a full one loses no vendor's entry to a call id", () => {

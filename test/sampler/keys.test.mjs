@@ -1,15 +1,10 @@
-import { SpanKind, trace } from '@opentelemetry/api';
+import { SpanKind } from '@opentelemetry/api';
 import { stripIds } from '@spanwise/sampler/internal';
 import { expect, test } from 'vitest';
-import { gatedSdk, under } from '../support/gated-sdk.mjs';
+import { gatedSdk, remoteParent, under } from '../support/gated-sdk.mjs';
 
 const keysOf = (sdk) => sdk.report().operations.map(({ name, target, count }) => [name, target, count]);
-const caller = trace.wrapSpanContext({
-  traceId: 'a'.repeat(32),
-  spanId: 'b'.repeat(16),
-  traceFlags: 1,
-  isRemote: true,
-});
+const caller = remoteParent();
 const letters = (number) => [...String(number)].map((digit) => 'ghijklmnop'[digit]).join('');
 
 function serve(sdk, path, atEnd = {}) {
@@ -29,6 +24,7 @@ test.each([
   ["SELECT * FROM t WHERE name = 'ann'", 'SELECT * FROM t WHERE name = ?'],
   ["can't find 'ann", "can't find ?"],
   ['job20240917', 'job{id}'],
+  ['connect to 10.0.3.17:5432', 'connect to {ip}'],
   ['/api/v2/oauth2/sha256', '/api/v2/oauth2/sha256'],
 ])('%s is templated as %s', (text, template) => {
   expect(stripIds(text)).toBe(template);
@@ -41,7 +37,7 @@ test('two libraries that both name a span query make two operations', () => {
 });
 
 test('a server span that is renamed at its end is reported by route, and finds its policy at the next start', () => {
-  const sdk = gatedSdk();
+  const sdk = gatedSdk({}, { keepEntrySpans: false });
   serve(sdk, '/users/ann', { 'http.route': '/users/:name' });
   const [operation] = sdk.report().operations;
   expect(operation).toMatchObject({ name: 'GET', target: '/users/:name' });

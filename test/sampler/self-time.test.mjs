@@ -131,3 +131,22 @@ test('a span that stays open for 30 minutes still counts', () => {
   long.end();
   expect(totals(sdk)).toEqual({ long: [1, 1_800_000, 1_800_000] });
 });
+
+test.each([
+  ['the year 1970 as its start', new Date(0), undefined, 7],
+  ['seconds for milliseconds', ORIGIN_MS / 1000, undefined, 7],
+  ['a start in the future', new Date(2 * ORIGIN_MS), undefined, 7],
+  ['an end in the future', undefined, new Date(2 * ORIGIN_MS), 7],
+  ['a start in 1970 and a true end', new Date(0), ORIGIN_MS + 1004, 4],
+  ['both times a day ago', ORIGIN_MS - 86_400_000, ORIGIN_MS - 86_400_000 + 3, 3],
+  ['a start a minute ago', ORIGIN_MS + 1000 - 60_000, undefined, 60_007],
+])('a span given %s counts with a believable time, and is exported as given', (_what, startTime, endTime, ms) => {
+  for (const probability of [0, 1]) {
+    const sdk = gatedSdk({ odd: probability });
+    const span = sdk.start('odd', sdk.start('root'), { startTime });
+    sdk.clock.time += 7;
+    span.setStatus({ code: SpanStatusCode.ERROR }).end(endTime);
+    expect(totals(sdk)).toEqual({ odd: [1, ms, ms] });
+    if (startTime) expect(sdk.find('odd').startTime[0]).toBe(Math.floor(Number(startTime) / 1000));
+  }
+});

@@ -19,21 +19,25 @@ export function orphansIn(spans) {
   return spans.filter((span) => span.parentSpanContext && !ids.has(span.parentSpanContext.spanId));
 }
 
-/** The real SDK behind the real gate, on a clock that the test moves. `rules` maps span names to probabilities. */
-export function gatedSdk(rules = {}, { sampler, seed = 1, traceShare = 0, ...options } = {}) {
-  const clock = { time: 1000, now: () => clock.time, origin: () => ORIGIN_MS };
+/** The real SDK behind the real gate, on a clock that the test moves. `rules` maps span names to probabilities, or to the rest of a policy's entry. */
+export function gatedSdk(rules = {}, { sampler, seed = 1, traceShare = 0, onStart, spanLimits, ...options } = {}) {
+  const clock = { time: 1000, originMs: ORIGIN_MS, now: () => clock.time, origin: () => clock.originMs };
   const onFault = (_what, error) => {
     throw error;
   };
   const core = new AgentCore({ agentId: 'agent', clock, random: seededRandom(seed), onFault, ...options });
   const exporter = new InMemorySpanExporter();
   const spanProcessors = [new SimpleSpanProcessor(exporter)];
-  const provider = new BasicTracerProvider({ sampler, spanProcessors, idGenerator: seededIds(seed) });
+  if (onStart) spanProcessors.push({ onStart, onEnd() {} });
+  const provider = new BasicTracerProvider({ sampler, spanProcessors, spanLimits, idGenerator: seededIds(seed) });
   patchProvider(provider, core.gate);
   const tracer = provider.getTracer('test');
   let policies = 0;
   const setRules = (byName) => {
-    const entries = Object.entries(byName).map(([name, probability]) => ({ name, probability }));
+    const entries = Object.entries(byName).map(([name, rule]) => ({
+      name,
+      ...(typeof rule === 'number' ? { probability: rule } : rule),
+    }));
     core.applyPolicy({ id: String(++policies), traceShare, entries });
   };
   setRules(rules);
@@ -50,4 +54,13 @@ export function gatedSdk(rules = {}, { sampler, seed = 1, traceShare = 0, ...opt
     start: (name, parent, spanOptions) => tracer.startSpan(name, spanOptions, parent ? under(parent) : ROOT_CONTEXT),
     report: (service = 'service') => decodeReport(encodeReport(core.takeReport(service, {}))),
   };
+}
+
+export const remoteParent = (fields) =>
+  trace.wrapSpanContext({ traceId: 'a'.repeat(32), spanId: 'b'.repeat(16), traceFlags: 1, isRemote: true, ...fields });
+
+/** Each exported span's name with its parent's, in alphabetical order. */
+export function treeOf(spans) {
+  const nameOf = new Map(spans.map((span) => [span.spanContext().spanId, span.name]));
+  return spans.map((span) => `${nameOf.get(span.parentSpanContext?.spanId) ?? ''} > ${span.name}`.trim()).sort();
 }

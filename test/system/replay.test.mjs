@@ -57,7 +57,7 @@ test('it does not overwrite its input', async () => {
 });
 
 test.skipIf(!PUBLIC_DATA)('it runs on the DeathStarBench traces', async () => {
-  const { result } = await replayWithOut(join(PUBLIC_DATA, 'deathstarbench'));
+  const { result } = await replayWithOut(join(PUBLIC_DATA, 'deathstarbench'), '--no-keep-entry-spans');
   expect(result).toMatchObject({ traces: 3000, spans: 49_000 });
   expect(result.kept / result.spans).toBeLessThan(0.5);
 });

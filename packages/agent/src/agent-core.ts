@@ -1,16 +1,13 @@
 import type { Attributes } from '@opentelemetry/api';
 import { SpanSampler } from '@spanwise/sampler';
-import { type Clock, Gate, tableOf } from '@spanwise/sampler/internal';
+import { type Clock, Gate, type Losses, tableOf } from '@spanwise/sampler/internal';
 import type { AgentSettings } from './options.ts';
 import { Redactor } from './summary/redaction.ts';
 import { type SpanTotals, Summariser } from './summary/summariser.ts';
 import type { Policy } from './wire/instructions.ts';
 import type { Report } from './wire/report.ts';
 
-export interface AgentCoreOptions
-  extends Partial<
-    Pick<AgentSettings, 'defaultProbability' | 'dryRun' | 'keepEntrySpans' | 'maxOperations' | 'attributeFilter'>
-  > {
+export interface AgentCoreOptions extends Partial<AgentSettings> {
   agentId: string;
   clock: Clock;
   random: () => number;
@@ -18,15 +15,15 @@ export interface AgentCoreOptions
 }
 
 /** Counts since the agent started. In a dry run they say what the policy would have done. */
-export interface SpanCounts extends SpanTotals {
+export interface SpanCounts extends SpanTotals, Losses {
   skipped: number;
-  /** Spans that failed or were slow, and stayed skipped because their operation had used up its rescues. */
-  refusedRescues: number;
   /** Spans that found the table of operations full, and were counted under `(other)`. */
   overflowed: number;
   /** Spans left out of reports because the queue was full. Summaries and the exporter still had them. */
   unreported: number;
 }
+
+const wallTime = (clock: Clock): number => Math.max(0, clock.origin() + clock.now());
 
 /** The agent without its timers and its connection: gate, policy and summaries. Replay runs this too. */
 export class AgentCore {
@@ -41,19 +38,27 @@ export class AgentCore {
   private overflowed = 0;
 
   constructor(options: AgentCoreOptions) {
-    const { clock, random, onFault, dryRun, defaultProbability = 1, keepEntrySpans, maxOperations } = options;
+    const { clock, random, onFault, defaultProbability = 1, keepEntrySpans = true, sendCallIds = true } = options;
+    const { maxOperations, dryRun, carryAttributes, maxErrorsPerSecond } = options;
     this.options = options;
     this.sampler = new SpanSampler({ defaultProbability, keepEntrySpans, maxOperations });
     this.redactor = new Redactor(options.attributeFilter, (error) => onFault('attributeFilter threw', error));
     this.summariser = new Summariser({
-      clock,
       random,
+      sendCallIds,
       redactor: this.redactor,
       traceShare: defaultProbability,
       onFault: (error) => onFault('a span could not be followed', error),
     });
-    this.gate = new Gate({ sampler: this.sampler, observer: this.summariser, clock, dryRun });
-    this.periodStartMs = clock.origin() + clock.now();
+    this.gate = new Gate({
+      sampler: this.sampler,
+      observer: this.summariser,
+      clock,
+      dryRun,
+      carryAttributes,
+      maxErrorsPerSecond,
+    });
+    this.periodStartMs = wallTime(clock);
   }
 
   get operationCount(): number {
@@ -65,7 +70,7 @@ export class AgentCore {
     return {
       ...totals,
       skipped: totals.seen - totals.kept - totals.untraced,
-      refusedRescues: this.gate.refusedRescues,
+      ...this.gate.losses,
       overflowed: this.overflowed + this.overflowedInEpoch(),
       unreported: this.summariser.queue.dropped,
     };
@@ -81,8 +86,10 @@ export class AgentCore {
   /** Ends the epoch. */
   takeReport(service: string, resource: Attributes): Report {
     const { agentId, clock, dryRun = false } = this.options;
-    const startMs = this.periodStartMs;
-    this.periodStartMs = clock.origin() + clock.now();
+    const endMs = wallTime(clock);
+    // The wall clock may have been set back.
+    const startMs = Math.min(this.periodStartMs, endMs);
+    this.periodStartMs = endMs;
     this.overflowed += this.overflowedInEpoch();
     tableOf(this.sampler).sweep();
     return {
@@ -91,7 +98,7 @@ export class AgentCore {
       service,
       resource: this.redactor.redact(resource),
       startMs,
-      endMs: this.periodStartMs,
+      endMs,
       policyId: this.policyId,
       dryRun,
       ...this.summariser.drain(),

@@ -1,8 +1,11 @@
 import type { SpanCounts } from './agent-core.ts';
 
 export interface AgentStatus {
-  /** `waiting` until an OpenTelemetry SDK is registered. `off` when disabled, misconfigured or shut down. */
-  state: 'waiting' | 'active' | 'off';
+  /**
+   * `waiting` until a tracer provider is registered, and `unsupported` if that is not the OpenTelemetry SDK's.
+   * `off` when disabled, misconfigured or shut down.
+   */
+  state: 'waiting' | 'active' | 'unsupported' | 'off';
   service: string | undefined;
   dryRun: boolean;
   /** Whether the latest exchanges with the controller went well. */
@@ -35,7 +38,19 @@ export function statusWhenOff(problem: string | undefined): AgentStatus {
     problem,
     policyId: undefined,
     operations: 0,
-    spans: { seen: 0, kept: 0, rescued: 0, untraced: 0, skipped: 0, refusedRescues: 0, overflowed: 0, unreported: 0 },
+    spans: {
+      seen: 0,
+      kept: 0,
+      rescued: 0,
+      untraced: 0,
+      skipped: 0,
+      refusedRescues: 0,
+      refusedErrors: 0,
+      refusedRequests: 0,
+      droppedAttributes: 0,
+      overflowed: 0,
+      unreported: 0,
+    },
     saved: 0,
     reports: { delivered: 0, refused: 0 },
   };

@@ -4,17 +4,22 @@ import {
   type ProviderPatch,
   ProviderWatch,
   patchProvider,
+  resourceOf,
   type SdkResource,
   systemClock,
 } from '@spanwise/sampler/internal';
 import { AgentCore } from './agent-core.ts';
 import type { AgentStatus, SpanwiseAgent } from './agent-status.ts';
+import { noProviderProblem, unsupportedProviderProblem } from './gating-problems.ts';
 import { untraced } from './link/connection.ts';
 import { ControllerLink, type Identity } from './link/controller-link.ts';
 import type { AgentSettings } from './options.ts';
+import { startTimer, stopTimer } from './real-timers.ts';
 import { messageOf, warn } from './warnings.ts';
 
 const WATCH_INTERVAL_MS = 1000;
+/** The agent warns if it has looked for a tracer provider this many times in vain. A blocked start counts as once. */
+const LOOKS_BEFORE_WARNING = 5;
 /** How often a flush that failed is tried again when no span has ended since. */
 const MAX_FLUSH_REPEATS = 2;
 const MAX_SERVICE_NAME_LENGTH = 255;
@@ -27,6 +32,10 @@ export class LiveAgent implements SpanwiseAgent {
   private readonly watchTimer: NodeJS.Timeout;
   private readonly warned = new Set<string>();
   private patch: ProviderPatch | undefined;
+  private hasProvider = false;
+  private looks = 0;
+  /** Why no span passes the gate, while none can. */
+  private gatingProblem: string | undefined;
   private identity: Identity | undefined;
   private identified: Promise<void> | undefined;
   private link: ControllerLink | undefined;
@@ -39,20 +48,19 @@ export class LiveAgent implements SpanwiseAgent {
     this.settings = settings;
     const onFault = (what: string, error: unknown): void => this.warnOnce(what, error);
     this.core = new AgentCore({ ...settings, agentId: randomUUID(), clock: systemClock, random: Math.random, onFault });
-    const refresh = (): void => this.guarded(() => this.watch.refresh());
-    refresh();
-    this.watchTimer = untraced(() => setInterval(refresh, WATCH_INTERVAL_MS).unref());
+    this.watchTimer = untraced(() => startTimer(() => this.lookForProvider(), WATCH_INTERVAL_MS).unref());
+    this.lookForProvider();
   }
 
   status(): AgentStatus {
     const spans = this.core.counts();
     const { delivered = 0, refused = 0 } = this.link?.reporter ?? {};
     return {
-      state: this.stopping ? 'off' : this.patch ? 'active' : 'waiting',
+      state: this.stopping ? 'off' : this.patch ? 'active' : this.hasProvider ? 'unsupported' : 'waiting',
       service: this.identity?.service,
       dryRun: this.settings.dryRun,
       connected: !this.isClosed && (this.link?.isConnected ?? false),
-      problem: this.link?.problem ?? this.problem,
+      problem: this.gatingProblem ?? this.link?.problem ?? this.problem,
       policyId: this.core.policyId || undefined,
       operations: this.core.operationCount,
       spans,
@@ -67,7 +75,7 @@ export class LiveAgent implements SpanwiseAgent {
 
   shutdown(): Promise<void> {
     if (this.stopping) return this.stopping;
-    clearInterval(this.watchTimer);
+    stopTimer(this.watchTimer);
     this.watch.stop();
     this.patch?.undo();
     this.stopping = this.flush().then(() => {
@@ -91,25 +99,42 @@ export class LiveAgent implements SpanwiseAgent {
   private sendNow(): Promise<void> {
     return new Promise((resolve) => {
       // This timer alone holds the process, which would otherwise exit with the caller still waiting.
-      const timer = setTimeout(resolve, this.settings.timeoutMs);
+      const timer = startTimer(resolve, this.settings.timeoutMs);
       const flushed = async (): Promise<void> => {
         await this.identified;
         await this.link?.reporter.flush();
-        clearTimeout(timer);
+        stopTimer(timer);
         resolve();
       };
       void untraced(flushed);
     });
   }
 
+  private lookForProvider(): void {
+    this.watchTimer.refresh();
+    this.guarded(() => this.watch.refresh());
+    if (this.hasProvider || this.looks++ !== LOOKS_BEFORE_WARNING) return;
+    this.noteGatingProblem(noProviderProblem(process.env));
+    this.identify(undefined);
+  }
+
   private attach(provider: TracerProvider): void {
+    this.hasProvider = true;
     this.patch?.undo();
     this.patch = patchProvider(provider, this.core.gate);
-    if (this.patch === undefined) {
-      this.warnOnce('the registered tracer provider is not one of the OpenTelemetry SDK', 'every span is kept');
-      return;
-    }
-    const { resource } = this.patch;
+    this.noteGatingProblem(this.patch ? undefined : unsupportedProviderProblem(provider));
+    this.identify(resourceOf(provider));
+  }
+
+  private noteGatingProblem(problem: string | undefined): void {
+    this.gatingProblem = problem;
+    if (problem === undefined || this.warned.has(problem)) return;
+    this.warned.add(problem);
+    warn(problem);
+  }
+
+  /** It connects even with nothing to gate, so that the operator hears why. */
+  private identify(resource: SdkResource | undefined): void {
     this.identified = untraced(() => this.connect(resource)).catch((error) =>
       this.warnOnce('it could not start', error),
     );
@@ -120,8 +145,13 @@ export class LiveAgent implements SpanwiseAgent {
     if (resource?.asyncAttributesPending) await resource.waitForAsyncAttributes?.();
     if (this.isClosed) return;
     const attributes = resource?.attributes ?? {};
-    const service = this.settings.serviceName ?? String(attributes['service.name'] ?? 'unknown_service:node');
-    this.identity = { service: service.slice(0, MAX_SERVICE_NAME_LENGTH), resource: attributes };
+    const named = this.patch ? attributes['service.name'] : process.env.OTEL_SERVICE_NAME || attributes['service.name'];
+    const service = this.settings.serviceName ?? String(named ?? 'unknown_service:node');
+    this.identity = {
+      service: service.slice(0, MAX_SERVICE_NAME_LENGTH),
+      resource: attributes,
+      problem: this.gatingProblem,
+    };
     this.link ??= new ControllerLink(this.core, this.settings, () => this.identity as Identity);
   }
 

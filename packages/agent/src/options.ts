@@ -15,8 +15,17 @@ export interface SpanwiseOptions {
   defaultProbability?: number;
   /** Keep every span, and report what would have been saved. Default false. */
   dryRun?: boolean;
-  /** Always keep the first span of each request in this service. Default false. */
+  /** Always keep the first span of each request in this service. Default true. */
   keepEntrySpans?: boolean;
+  /**
+   * Whether the attributes and events that the application puts on skipped spans go to their request's entry span.
+   * A list carries only those keys and event names, each of which may end in `*`. Default true.
+   */
+  carryAttributes?: boolean | readonly string[];
+  /** The most failed spans to rescue each second, for each operation. By default all are rescued. */
+  maxErrorsPerSecond?: number;
+  /** Whether some outgoing calls carry a `spanwise` entry in `tracestate`. Default true. */
+  sendCallIds?: boolean;
   /** Default 1,000. */
   maxOperations?: number;
   /** The longest wait for the controller to take a report, and so for `forceFlush` and `shutdown`. Default 3,000. */
@@ -27,7 +36,7 @@ export interface SpanwiseOptions {
   disabled?: boolean;
 }
 
-type WithoutDefault = 'token' | 'serviceName' | 'attributeFilter';
+type WithoutDefault = 'token' | 'serviceName' | 'attributeFilter' | 'maxErrorsPerSecond';
 export type AgentSettings = Required<Omit<SpanwiseOptions, WithoutDefault>> & Pick<SpanwiseOptions, WithoutDefault>;
 
 interface Kind {
@@ -56,6 +65,13 @@ const text = (expected: string, pattern: RegExp): Kind => ({
   parse: String,
   accepts: (value) => typeof value === 'string' && pattern.test(value),
 });
+const flagOrKeys: Kind = {
+  expected: 'true, false or a list of keys, each with * only at its end',
+  parse: (text) => FLAG_WORDS[text.toLowerCase()] ?? text.split(',').map((key) => key.trim()),
+  accepts: (value) =>
+    flag.accepts(value) ||
+    (Array.isArray(value) && value.every((key) => typeof key === 'string' && /^[^*]*.$/.test(key))),
+};
 const url: Kind = {
   expected: 'an http or https URL with no user name in it',
   parse: String,
@@ -77,7 +93,10 @@ const OPTIONS: Record<keyof SpanwiseOptions, { kind: Kind; fallback?: unknown }>
   serviceName: { kind: text('text of 1 to 255 characters', /^.{1,255}$/) },
   defaultProbability: { kind: number('a number from 0 to 1', isProbability), fallback: 1 },
   dryRun: { kind: flag, fallback: false },
-  keepEntrySpans: { kind: flag, fallback: false },
+  keepEntrySpans: { kind: flag, fallback: true },
+  carryAttributes: { kind: flagOrKeys, fallback: true },
+  maxErrorsPerSecond: { kind: number('a number above 0', (n) => Number.isFinite(n) && Number(n) > 0) },
+  sendCallIds: { kind: flag, fallback: true },
   maxOperations: { kind: whole(20_000), fallback: DEFAULT_MAX_OPERATIONS },
   timeoutMs: { kind: whole(60_000), fallback: 3000 },
   attributeFilter: { kind: hook },

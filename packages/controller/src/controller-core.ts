@@ -1,7 +1,7 @@
 import type { OperationSummary, Policy, Report } from '@spanwise/agent/internal';
 import { CallJoiner } from './ingest/call-joiner.ts';
 import { OperationNamer } from './ingest/operation-namer.ts';
-import { ReportLedger } from './ingest/report-ledger.ts';
+import { type AgentProblem, ReportLedger } from './ingest/report-ledger.ts';
 import { SpanSummaries, type TimedSummary } from './ingest/span-summaries.ts';
 import { type CallKnowledge, type ClosedTrace, TraceAssembler } from './ingest/trace-assembler.ts';
 import { Learner } from './learn/learner.ts';
@@ -35,6 +35,7 @@ export interface Overview extends SpanCount {
   readonly epoch: number;
   readonly agents: number;
   readonly dryRunAgents: number;
+  readonly problems: AgentProblem[];
   readonly wholeTraces: number;
   /** The share of spans skipped in the latest epoch that had any. The counts are since the start. */
   readonly saved: number;
@@ -157,7 +158,7 @@ export class ControllerCore {
     const { epoch, ranked } = this.learner;
     return {
       epoch,
-      ...this.ledger.countSince(this.tick - 3),
+      ...this.ledger.agentsSince(this.tick - 3),
       ...this.total,
       saved: this.saved,
       wholeTraces: this.wholeTraces,

@@ -7,10 +7,11 @@ import {
   type Span,
   SpanKind,
   TraceFlags,
+  type TraceState,
   trace,
 } from '@opentelemetry/api';
 import type { Sampler, SamplingResult } from '@opentelemetry/sdk-trace-base';
-import { withoutThreshold } from './gate/trace-state.ts';
+import { headRateOf, withoutThreshold } from './gate/trace-state.ts';
 import { DEFAULT_MAX_OPERATIONS, OperationTable } from './keys/operation-table.ts';
 import { ScopeKeys } from './keys/scope-keys.ts';
 import { isProbability, type PolicyRule, PolicyTable } from './policy/policy-table.ts';
@@ -31,6 +32,9 @@ export interface SpanSamplerOptions {
 const DROP: SamplingResult = { decision: SamplingDecision.NOT_RECORD };
 const KEEP: SamplingResult = { decision: SamplingDecision.RECORD_AND_SAMPLED };
 const tables = new WeakMap<SpanSampler, OperationTable>();
+
+/** A span's children inherit its trace state, which after a span kept by chance has no `th` left to read. */
+const headRates = new WeakMap<TraceState, number>();
 
 /** The samplers behind a gate. The gate decides for them, so they only pass on their delegate's answer. */
 export const gatedSamplers: WeakSet<object> = new WeakSet();
@@ -60,7 +64,7 @@ export class SpanSampler implements Sampler {
     if (!(Number.isInteger(maxOperations) && maxOperations > 0)) {
       throw new RangeError(`maxOperations must be a whole number above 0, but is ${maxOperations}`);
     }
-    const table = new OperationTable(defaultProbability, maxOperations);
+    const table = new OperationTable({ defaultProbability, maxOperations });
     tables.set(this, table);
     this.keepEntrySpans = options.keepEntrySpans ?? false;
     this.delegate = options.delegate;
@@ -92,16 +96,19 @@ export class SpanSampler implements Sampler {
     if (parentDropped && !parent.isRemote) return DROP;
 
     const alwaysKept = isRoot || parentDropped || (this.keepEntrySpans && parent.isRemote);
-    const own = alwaysKept ? 1 : this.keys.atStart(name, kind, attributes).probability;
+    const own = alwaysKept ? 1 : this.keys.asNamed(name, kind, attributes).probability;
     if (traceRandom(traceId) >= own * RANDOM_RANGE) return DROP;
-    // One number decides for the whole trace, so a span is as rare as its rarest ancestor.
-    const probability = Math.min(own, probabilityOfKept(parentSpan));
     const state = head.traceState ?? parent?.traceState;
+    const headRate = (state && headRates.get(state)) ?? headRateOf(state);
+    // One number decides for the whole trace, so a span is as rare as its rarest ancestor.
+    const probability = Math.min(own * headRate, probabilityOfKept(parentSpan));
+    // The SDK takes a missing state to mean the parent's, so an empty one has to be spelled out.
+    const traceState = probability < headRate ? (withoutThreshold(state) ?? state?.unset('ot')) : state;
+    if (traceState !== undefined && traceState !== state) headRates.set(traceState, headRate);
     return {
       decision: head.decision,
       attributes: { ...head.attributes, [PROBABILITY_ATTRIBUTE]: probability },
-      // The SDK takes a missing state to mean the parent's, so an empty one has to be spelled out.
-      traceState: probability < 1 ? (withoutThreshold(state) ?? state?.unset('ot')) : state,
+      traceState,
     };
   }
 

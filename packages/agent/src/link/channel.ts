@@ -1,4 +1,5 @@
 import type { AgentSettings } from '../options.ts';
+import { startTimer, stopTimer } from '../real-timers.ts';
 import { type Episode, messageOf } from '../warnings.ts';
 import { WireError } from '../wire/fields.ts';
 import { Backoff } from './backoff.ts';
@@ -18,7 +19,7 @@ export class Channel {
     this.name = name;
     this.origin = new URL(settings.controllerUrl).origin;
     this.episode = episode;
-    this.connection = new Connection(settings.controllerUrl, settings.token);
+    this.connection = new Connection(settings);
   }
 
   get isFailing(): boolean {
@@ -27,8 +28,8 @@ export class Channel {
 
   /** Replaces whatever was planned. One timer at a time means that a process that slept wakes with no backlog. */
   plan(delayMs: number, run: () => void): void {
-    clearTimeout(this.timer);
-    if (!this.closed) this.timer = setTimeout(run, delayMs).unref();
+    stopTimer(this.timer);
+    if (!this.closed) this.timer = startTimer(run, delayMs).unref();
   }
 
   succeeded(): void {
@@ -49,7 +50,7 @@ export class Channel {
 
   close(): void {
     this.closed = true;
-    clearTimeout(this.timer);
+    stopTimer(this.timer);
     this.connection.close();
   }
 }

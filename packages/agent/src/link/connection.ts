@@ -5,12 +5,15 @@ import type { Dispatcher } from 'undici';
 import buildConnector from 'undici/lib/core/connect.js';
 import { channels } from 'undici/lib/core/diagnostics.js';
 import Client from 'undici/lib/dispatcher/client.js';
+import type { AgentSettings } from '../options.ts';
+import { areTimersFaked, startTimer, stopTimer } from '../real-timers.ts';
 import { WIRE_TYPE, WireError } from '../wire/fields.ts';
 import { decodeInstructions, type Instructions } from '../wire/instructions.ts';
 
 /** Short, because Node cannot exit while a connection is being made. */
 const CONNECT_TIMEOUT_MS = 2000;
-const MAX_ANSWER_BYTES = 16 * 2 ** 20;
+/** An answer is read on the service's own thread. A policy takes about 130 bytes for each operation. */
+const ANSWER_BYTES = { least: 2 ** 20, perOperation: 256 };
 const UNTRACED = ROOT_CONTEXT.setValue(SUPPRESS_TRACING, true);
 
 /** Runs a function outside any request, where instrumentations make no spans. */
@@ -30,6 +33,8 @@ function unannounced(dispatch: () => void): void {
   }
 }
 
+const isTooLarge = (error: Error): boolean => (error as { code?: string }).code === 'UND_ERR_RES_EXCEEDED_MAX_SIZE';
+
 /** The attempt to connect that is under way, by origin. */
 const attempts = new Map<string, Promise<Error | null>>();
 
@@ -48,24 +53,26 @@ export class Refusal extends Error {
 export class Connection {
   private readonly url: URL;
   private readonly headers: Record<string, string>;
+  private readonly maxAnswerBytes: number;
   private client: Client | undefined;
   private socket: Socket | undefined;
 
-  constructor(controllerUrl: string, token: string | undefined) {
+  constructor({ controllerUrl, token, maxOperations }: AgentSettings) {
+    this.maxAnswerBytes = Math.max(ANSWER_BYTES.least, maxOperations * ANSWER_BYTES.perOperation);
     this.url = new URL(controllerUrl);
     this.headers = { accept: WIRE_TYPE, ...(token && { authorization: `Bearer ${token}` }) };
   }
 
   /** A GET, or with a gzipped body a POST. */
   async ask(path: string, timeoutMs: number, body?: Uint8Array): Promise<Instructions> {
-    const timer = setTimeout(() => this.close(new Error(`no answer within ${timeoutMs} ms`)), timeoutMs).unref();
+    const timer = startTimer(() => this.close(new Error(`no answer within ${timeoutMs} ms`)), timeoutMs).unref();
     try {
       const answer = await untraced(() => this.exchange(path, body));
       if (answer.status !== 200) throw new Refusal(answer.status, answer.body);
       if (!answer.type.startsWith(WIRE_TYPE)) throw new WireError(`it is ${answer.type.slice(0, 60) || 'untyped'}`);
       return decodeInstructions(answer.body);
     } finally {
-      clearTimeout(timer);
+      stopTimer(timer);
     }
   }
 
@@ -80,7 +87,11 @@ export class Connection {
     path: string,
     body: Uint8Array | undefined,
   ): Promise<{ status: number; type: string; body: Buffer }> {
+    // undici waits for a timer before it reuses a connection, and a fake one would never fire.
+    const reset = areTimersFaked();
+    if (reset) this.close();
     const request = {
+      reset,
       path: this.url.pathname.replace(/\/$/, '') + path,
       method: body ? 'POST' : 'GET',
       headers: body ? { ...this.headers, 'content-type': WIRE_TYPE, 'content-encoding': 'gzip' } : this.headers,
@@ -98,21 +109,29 @@ export class Connection {
         },
         onResponseData: (_controller, chunk) => void chunks.push(chunk),
         onResponseEnd: () => resolve({ ...head, body: Buffer.concat(chunks) }),
-        onResponseError: (_controller, error) => reject(error),
+        onResponseError: (_controller, error) => reject(isTooLarge(error) ? this.tooLarge() : error),
       };
       unannounced(() => client.dispatch(request, handler));
     });
   }
 
+  private tooLarge(): WireError {
+    return new WireError(`it has over ${this.maxAnswerBytes} bytes, which is more than maxOperations calls for`);
+  }
+
+  /** undici's own time limits are off, since they run on the global timers. */
   private createClient(): Client {
-    const connect = buildConnector({ timeout: CONNECT_TIMEOUT_MS });
+    const connect = buildConnector({ timeout: 0 });
     const { origin } = this.url;
     const client: Client = new Client(origin, {
-      maxResponseSize: MAX_ANSWER_BYTES,
+      maxResponseSize: this.maxAnswerBytes,
+      headersTimeout: 0,
+      bodyTimeout: 0,
       connect: async (options, callback) => {
         // Attempts that overlapped could keep a finished process alive for as long as one was always under way.
         const failure = await attempts.get(origin);
         if (failure || this.client !== client) return callback(failure ?? new Error('the connection was closed'), null);
+        let timer: NodeJS.Timeout | undefined;
         const attempt = new Promise<Error | null>((settle) => {
           const onResult: typeof callback = (...result) => {
             settle(result[0]);
@@ -122,12 +141,15 @@ export class Connection {
           // undici refs its socket for the length of each request.
           socket.ref = (): Socket => socket;
           this.socket = socket.once('close', () => settle(null));
+          const giveUp = (): Socket => socket.destroy(new Error(`no connection within ${CONNECT_TIMEOUT_MS} ms`));
+          timer = startTimer(giveUp, CONNECT_TIMEOUT_MS).unref();
         }).catch((error: Error) => {
           callback(error, null);
           return error;
         });
         attempts.set(origin, attempt);
         await attempt;
+        stopTimer(timer);
         if (attempts.get(origin) === attempt) attempts.delete(origin);
       },
     });

@@ -9,6 +9,8 @@ import { Reporter } from './reporter.ts';
 export interface Identity {
   service: string;
   resource: Attributes;
+  /** Why no span passes the gate, if none can. */
+  problem?: string;
 }
 
 /** Sends reports up and brings policies down. */
@@ -26,7 +28,10 @@ export class ControllerLink {
     this.reporter = new Reporter({
       channel: reports,
       timeoutMs,
-      takeReport: () => core.takeReport(identity().service, identity().resource),
+      takeReport: () => {
+        const { service, resource, problem } = identity();
+        return { ...core.takeReport(service, resource), problem };
+      },
     });
     pollForPolicies({
       channel: policies,

@@ -1,4 +1,4 @@
-import type { Operation, Outcome } from '@spanwise/sampler/internal';
+import { type Operation, type Outcome, stripIds } from '@spanwise/sampler/internal';
 import { Recorder } from '../histogram/recorder.ts';
 import type { Calls, OperationSummary } from '../wire/report.ts';
 import { MIN_SPANS_FOR_USUAL, UsualTime } from './usual-time.ts';
@@ -11,6 +11,8 @@ export class OperationTally {
   rescued = 0;
   untraced = 0;
   roots = 0;
+  /** Spans that were counted as skipped and then exported, and that no summary has counted as such yet. */
+  rescuedLate = 0;
   /** Client spans started in this epoch, and in the last one that had any. */
   callsStarted = 0;
   callsExpected = 0;
@@ -38,7 +40,11 @@ export class OperationTally {
   }
 
   drain(): OperationSummary {
-    const { count, errors, kept, rescued, untraced, roots, calls } = this;
+    const { count, errors, untraced, roots, calls } = this;
+    // Such a span may have ended in an earlier epoch, and a summary cannot keep more spans than it counts.
+    const late = Math.min(this.rescuedLate, count - untraced - this.kept);
+    const [kept, rescued] = [this.kept + late, this.rescued + late];
+    this.rescuedLate -= late;
     const duration = this.duration.drain();
     const selfTime = this.selfTime.drain();
     this.operation.slowAfter = this.usual.add(duration.histogram);
@@ -48,8 +54,12 @@ export class OperationTally {
     this.callsExpected = this.callsStarted;
     this.callsStarted = 0;
     this.calls = { ids: [], micros: [] };
-    const totals = { ...this.operation.key, count, errors, kept, rescued, untraced, roots, duration, selfTime };
-    return calls.ids.length > 0 ? { ...totals, calls } : totals;
+    const { key, aliases } = this.operation;
+    return {
+      ...{ ...key, count, errors, kept, rescued, untraced, roots, duration, selfTime },
+      calls: calls.ids.length > 0 ? calls : undefined,
+      aliases: aliases.length > 0 ? aliases.map(stripIds) : undefined,
+    };
   }
 
   private previewUsualTime(): void {

@@ -1,6 +1,7 @@
 import type { Attributes, AttributeValue } from '@opentelemetry/api';
-import { withoutEmails } from '@spanwise/sampler/internal';
+import { stripIds, withoutEmails } from '@spanwise/sampler/internal';
 import type { Scalar, ScalarAttributes } from '../wire/report.ts';
+import { isConventionKey, isHarmlessKey } from './harmless-keys.ts';
 
 /**
  * Decides what the controller gets of one attribute. `safeValue` is what it would get by default, and is
@@ -15,19 +16,22 @@ export type AttributeFilter = (
 const MAX_ATTRIBUTES = 48;
 const MAX_LENGTH = 256;
 
+/** Outside the conventions, even a number or a single word is private under a key like these. */
 const PRIVATE_KEY = new RegExp(
   [
-    '(^|_)(query|query_text|query_?string|fragment|document|graphql_source|args|command_line|message_key)$',
+    '(^|_)(query|query_text|query_?string|fragment|document|args|command_line|message_key)$',
     '(^|_)(statements?|sql(?!_table)|headers?|metadata|parameters?|params|variables|body(?!_size)|payload|prompt)(_|$)',
     '(^|_)(users?|enduser|username|userid|uid|e?mails?|phone|owner|recipients?|sender|session|ip)(_|$)',
-    '(^|_)(customer|account|member|client)_(id|name|address)$',
-    '(^|_)(password|passwd|secrets?|tokens?|jwt|cookies?|auth|authorization|credentials?|api_?key|connection_string)(_|$)',
-    // Error messages quote the input that caused them, and paths hold names and tokens that no pattern can find.
+    '(^|_)(customer|account|member|client|patient|device|first|last|full)_(id|name|number)$',
+    '(^|_)(address|street|zip|post(al)?_?code|lat|lon|lng|latitude|longitude|birth\\w*|ssn|iban|card_number|cvv|pin|otp)$',
+    '(^|_)(password|passwd|secrets?|token|jwt|cookies?|auth|authorization|credentials?|api_?key|connection_string)(_|$)',
     '(^|_)(messages?|description|stacktrace|stack)$',
-    '^(url_path|http_target|http_path|network_peer_address|net_sock_peer_addr|process_command)$',
   ].join('|'),
 );
-const URL_KEY = /(^|_)(url|uri|url_full|url_original|referr?er)$/;
+const LABEL = /^[a-z0-9][\w.:+-]{0,31}$/i;
+/** What marks an id, an address or a date in something as short as a label. */
+const IDENTIFYING = /\d{4}|^(?:\D*\d+(?!\d)){4}/;
+const URL_KEYS = ['url.full', 'http.url'];
 const URL_ORIGIN = /^([a-z][a-z0-9+.-]*:\/\/)(?:[^/?#]*@)?([^/?#]*)/i;
 const EMBEDDED_SECRET = /\?[^\s=?]*=\S*|(?<=:\/\/)[^\s/]*@/g;
 
@@ -40,12 +44,28 @@ function cleanText(text: string): string {
   return /[?@%]/.test(text) ? withoutEmails(text.slice(0, MAX_LENGTH * 2).replace(EMBEDDED_SECRET, '')) : text;
 }
 
-type Cleaner = ((text: string) => string) | 'private';
+/** Returns what may be sent of a value, if anything. */
+type Cleaner = (value: AttributeValue) => AttributeValue | undefined;
+
+const isText = (value: AttributeValue): boolean => typeof value === 'string' || Array.isArray(value);
+const isLabel = (text: string): boolean => LABEL.test(text) && !IDENTIFYING.test(text);
+
+const nothing: Cleaner = () => undefined;
+const originOnly: Cleaner = (value) => originOf(String(value));
+const cleaned: Cleaner = (value) => (isText(value) ? cleanText(String(value)) : value);
+const labelOnly: Cleaner = (value) =>
+  !isText(value) || (typeof value === 'string' && isLabel(value)) ? value : undefined;
 
 function cleanerFor(key: string): Cleaner {
-  const words = wordsOf(key);
-  if (PRIVATE_KEY.test(words)) return 'private';
-  return URL_KEY.test(words) ? originOf : cleanText;
+  if (URL_KEYS.includes(key)) return originOnly;
+  if (isConventionKey(key)) return isHarmlessKey(key) ? cleaned : nothing;
+  return PRIVATE_KEY.test(wordsOf(key)) ? nothing : labelOnly;
+}
+
+/** An event's name can be a whole line of a log. */
+export function eventLabel(name: string): string {
+  const template = stripIds(name);
+  return /^[\w.:{}-]{1,64}(?: [\w{}-]{1,20})?$/.test(template) ? template : 'event';
 }
 
 function toScalar(value: AttributeValue): Scalar {
@@ -93,7 +113,6 @@ export class Redactor {
       clean = cleanerFor(key);
       if (this.cleaners.size < 2000) this.cleaners.set(key, clean);
     }
-    if (clean === 'private') return undefined;
-    return typeof value === 'string' || Array.isArray(value) ? clean(String(value)) : value;
+    return clean(value);
   }
 }

@@ -1,7 +1,7 @@
-import { type Clock, type SdkSpan, stripIds } from '@spanwise/sampler/internal';
+import type { SdkSpan } from '@spanwise/sampler/internal';
 import type { ReportedSpan } from '../wire/report.ts';
 import { isSpanId, isTraceId } from '../wire/report-codec.ts';
-import type { Redactor } from './redaction.ts';
+import { eventLabel, type Redactor } from './redaction.ts';
 import type { QueuedSpan } from './span-queue.ts';
 
 const MAX_EVENTS = 8;
@@ -11,7 +11,6 @@ export function toReportedSpan(
   entry: QueuedSpan,
   span: SdkSpan,
   operation: number,
-  clock: Clock,
   redactor: Redactor,
 ): ReportedSpan | undefined {
   const traceId = entry.traceId.toLowerCase();
@@ -24,13 +23,13 @@ export function toReportedSpan(
     spanId,
     parentId,
     operation,
-    startMs: Math.max(0, clock.origin() + entry.start),
+    startMs: Math.max(0, entry.startMs),
     durationUs: entry.durationUs,
     failed: entry.failed,
     rescued: entry.rescued,
     attributes: redactor.redact(message ? { 'otel.status_description': message, ...span.attributes } : span.attributes),
     events: span.events
       .slice(-MAX_EVENTS)
-      .map((event) => ({ name: stripIds(String(event.name)), attributes: redactor.redact(event.attributes) })),
+      .map((event) => ({ name: eventLabel(String(event.name)), attributes: redactor.redact(event.attributes) })),
   };
 }

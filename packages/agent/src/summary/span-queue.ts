@@ -7,7 +7,8 @@ export interface QueuedSpan {
   readonly traceId: string;
   readonly random: number;
   readonly operation: Operation;
-  readonly start: number;
+  /** Unix time. */
+  readonly startMs: number;
   readonly durationUs: number;
   readonly failed: boolean;
   readonly rescued: boolean;

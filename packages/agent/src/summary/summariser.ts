@@ -1,4 +1,11 @@
-import type { Clock, Operation, Outcome, SdkSpan, SpanObserver, Timing } from '@spanwise/sampler/internal';
+import {
+  type Operation,
+  type Outcome,
+  RESCUED_ATTRIBUTE,
+  type SdkSpan,
+  type SpanObserver,
+  type Timing,
+} from '@spanwise/sampler/internal';
 import type { ReportedSpan, Summary } from '../wire/report.ts';
 import { isTraceId } from '../wire/report-codec.ts';
 import { CallPairing } from './call-pairing.ts';
@@ -8,11 +15,12 @@ import { toReportedSpan } from './reported-span.ts';
 import { SpanQueue } from './span-queue.ts';
 
 export interface SummariserOptions {
-  clock: Clock;
   random: () => number;
   redactor: Redactor;
   /** The share of traces to send whole until a policy names one. */
   traceShare: number;
+  /** Whether client spans may send a call id. */
+  sendCallIds: boolean;
   onFault: (error: unknown) => void;
 }
 
@@ -31,6 +39,12 @@ function addTo(totals: SpanTotals, tallies: readonly OperationTally[]): SpanTota
     totals.untraced += tally.untraced;
   }
   return totals;
+}
+
+/** The spans that come with a request, or for their attributes, say nothing without the rest of their trace. */
+function showsTrouble(span: SdkSpan | undefined): boolean {
+  const reason = span?.attributes[RESCUED_ATTRIBUTE];
+  return reason !== 'request' && reason !== 'attributes';
 }
 
 /** Sums up finished spans. What it holds grows with the number of operations, never with traffic. */
@@ -59,7 +73,7 @@ export class Summariser implements SpanObserver {
   }
 
   callIdFor(operation: Operation): number {
-    return this.pairing.callIdFor(this.tallyOf(operation));
+    return this.options.sendCallIds ? this.pairing.callIdFor(this.tallyOf(operation)) : 0;
   }
 
   spanEnded(
@@ -70,19 +84,27 @@ export class Summariser implements SpanObserver {
     outcome: Outcome,
     span?: SdkSpan,
   ): void {
-    const { operation, random } = timing;
+    const { operation, request } = timing;
     const tally = this.tallyOf(operation);
     const durationUs = duration * 1000;
     if (tally.count === 0) this.active.push(tally);
     tally.record(durationUs, selfTime * 1000, failed, outcome);
-    if (timing.isRoot) tally.roots++;
     if (timing.callId !== 0) this.pairing.called(tally, timing.callId, selfTime * 1000);
-    if (timing.answersCallId !== 0) this.pairing.answered(timing.answersCallId, durationUs);
+    if (timing.isEntry && request.caller === 'none') tally.roots++;
+    if (timing.isEntry && request.answersCallId !== 0) this.pairing.answered(request.answersCallId, durationUs);
+    const { random } = request;
     const rescued = outcome === 'rescued';
-    if (rescued || (random < this.queue.wanted && outcome !== 'untraced')) {
+    if ((rescued && showsTrouble(span)) || (random < this.queue.wanted && outcome !== 'untraced')) {
       const { traceId } = timing.flow;
-      this.queue.add({ traceId, random, operation, start: timing.start, durationUs, failed, rescued, span });
+      const startMs = request.origin + timing.start;
+      this.queue.add({ traceId, random, operation, startMs, durationUs, failed, rescued, span });
     }
+  }
+
+  spanRescued(operation: Operation): void {
+    this.tallyOf(operation).rescuedLate++;
+    this.drained.kept++;
+    this.drained.rescued++;
   }
 
   faultCaught(error: unknown): void {
@@ -101,10 +123,10 @@ export class Summariser implements SpanObserver {
     const indexes = new Map(tallies.map((tally, index) => [tally.operation, index]));
     const spans: ReportedSpan[] = [];
     const thinned = new Set<string>();
-    const { clock, redactor } = this.options;
+    const { redactor } = this.options;
     for (const entry of entries) {
       const index = indexes.get(entry.operation) as number;
-      const span = entry.span && toReportedSpan(entry, entry.span, index, clock, redactor);
+      const span = entry.span && toReportedSpan(entry, entry.span, index, redactor);
       if (span) spans.push(span);
       else thinned.add(entry.traceId.toLowerCase());
     }

@@ -1,5 +1,6 @@
 import type { OperationKey } from '@spanwise/sampler/internal';
-import { decodeMessage, encodeMessage, type Fields } from './fields.ts';
+import { decodeMessage, encodeMessage, type Fields, WireError } from './fields.ts';
+import { shapeProblem } from './message-shape.ts';
 
 export const MIN_EPOCH_MS = 100;
 export const MAX_EPOCH_MS = 3_600_000;
@@ -10,6 +11,8 @@ export interface PolicyEntry extends OperationKey {
   readonly probability: number;
   /** Why, in one word. */
   readonly reason: string;
+  /** The probability also applies to the operation's entry spans, and then to their whole requests. */
+  readonly thinsRequests?: boolean;
 }
 
 /** One service's policy. */
@@ -42,12 +45,15 @@ function readPolicy(fields: Fields): Policy {
       ...entry.operationKey(),
       probability: entry.probability('probability'),
       reason: entry.text('reason'),
+      ...(entry.has('thinsRequests') && { thinsRequests: entry.flag('thinsRequests') }),
     })),
   };
 }
 
 /** Throws a `WireError` unless the whole message is sound. */
 export function decodeInstructions(bytes: Uint8Array): Instructions {
+  const problem = shapeProblem(bytes);
+  if (problem !== undefined) throw new WireError(problem);
   const fields = decodeMessage(bytes);
   const epochMs = fields.amount('epochMs');
   if (epochMs < MIN_EPOCH_MS || epochMs > MAX_EPOCH_MS)

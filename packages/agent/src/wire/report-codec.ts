@@ -17,19 +17,20 @@ function writeDistribution({ sum, sumOfSquares, histogram }: Distribution): obje
   return { sum, sumOfSquares, histogram: serialiseHistogram(histogram) };
 }
 
-function writeOperation({ duration, selfTime, calls, ...rest }: OperationSummary): object {
+function writeOperation({ duration, selfTime, calls, aliases, ...rest }: OperationSummary): object {
   // Most operations have no children, and their self times would only repeat their durations.
   const isLeaf = selfTime.sum === duration.sum && selfTime.sumOfSquares === duration.sumOfSquares;
   return {
     ...rest,
     ...(calls && { calls }),
+    ...(aliases && { aliases }),
     duration: writeDistribution(duration),
     ...(!isLeaf && { selfTime: writeDistribution(selfTime) }),
   };
 }
 
-export function encodeReport(report: Report): Uint8Array {
-  return encodeMessage({ ...report, operations: report.operations.map(writeOperation) });
+export function encodeReport({ problem, ...report }: Report): Uint8Array {
+  return encodeMessage({ ...report, ...(problem && { problem }), operations: report.operations.map(writeOperation) });
 }
 
 function readDistribution(fields: Fields, count: number): Distribution {
@@ -75,6 +76,7 @@ function readOperation(fields: Fields): OperationSummary {
     duration,
     selfTime: fields.has('selfTime') ? readDistribution(fields.map('selfTime'), count) : duration,
     calls: fields.has('calls') ? readCalls(fields.map('calls')) : undefined,
+    aliases: fields.has('aliases') ? fields.list('aliases', 'names', isText) : undefined,
   };
 }
 
@@ -116,6 +118,7 @@ export function decodeReport(bytes: Uint8Array): Report {
     endMs: fields.amount('endMs'),
     policyId: fields.text('policyId'),
     dryRun: fields.flag('dryRun'),
+    problem: fields.has('problem') ? fields.text('problem') : undefined,
     operations,
     answers: readCalls(fields.map('answers')),
     spans: fields.maps('spans', (span) => readSpan(span, operations.length)),

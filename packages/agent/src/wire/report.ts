@@ -25,6 +25,8 @@ export interface OperationSummary extends OperationKey {
   readonly selfTime: Distribution;
   /** The self times of the client spans that sent a call id. */
   readonly calls?: Calls;
+  /** The names that its spans start under, where those differ from `name`. */
+  readonly aliases?: readonly string[];
 }
 
 export interface ReportedSpan {
@@ -67,4 +69,6 @@ export interface Report extends Summary {
   /** The policy in force, or empty. */
   readonly policyId: string;
   readonly dryRun: boolean;
+  /** Why the agent sees no spans, if it knows of a reason. */
+  readonly problem?: string;
 }

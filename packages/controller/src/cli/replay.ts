@@ -82,7 +82,8 @@ export function command(): Command {
     .addArgument(inputArgument())
     .option('--json', 'Print JSON.')
     .option('--out <file>', 'Write the kept spans as OTLP JSON Lines.')
-    .option('--keep-entry-spans', "Also keep every service's entry span, as the agent's option does.")
+    .option('--keep-entry-spans', "Keep each request's first span in every service. This is the default.")
+    .option('--no-keep-entry-spans', "Keep only roots for certain, as the agent's keepEntrySpans: false does.")
     .addOption(numberFlag('--seed <number>', 'The same seed gives the same result.', 0, 2 ** 31 - 1).default(1))
     .addOption(limitFlag());
   return addSettingFlags(declared, LEARNER_FLAGS).action(run);

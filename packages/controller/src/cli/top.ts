@@ -11,6 +11,7 @@ import { printJson, printLines } from './terminal.ts';
 const REDRAW_MS = 1000;
 /** The lines around the table's rows. */
 const FRAME_LINES = 6;
+const MAX_PROBLEMS = 3;
 const SCREEN = {
   enter: '\x1b[?1049h\x1b[?25l',
   leave: '\x1b[?25h\x1b[?1049l',
@@ -28,8 +29,21 @@ interface TopFlags extends ClientFlags {
 const fetchOverview = (flags: TopFlags, limit: number | undefined): Promise<Overview> =>
   askController<Overview>(flags, `/api/v1/ranking${limit ? `?limit=${limit}` : ''}`, 'ranking');
 
+/** Each is wrapped and not cut, since it ends with what to do. An older controller sends none. */
+function problemLines({ problems = [] }: Overview, width: number = Infinity): string[] {
+  const wrap = new RegExp(`\\S(?:.{0,${Math.min(Math.max(width, 20), 2000) - 1}}(?= |$)|.{0,19})`, 'g');
+  const lines = problems
+    .slice(0, MAX_PROBLEMS)
+    .flatMap(({ service, problem }) => printable(`${service}: ${problem}`).match(wrap) ?? []);
+  if (problems.length > MAX_PROBLEMS)
+    lines.push(`${counted(problems.length - MAX_PROBLEMS, 'more problem')} in "top --json".`);
+  return lines.length > 0 ? [...lines, ''] : [];
+}
+
 function overviewLines(overview: Overview, width?: number): string[] {
+  const problems = problemLines(overview, width);
   if (overview.operations === 0) {
+    if (problems.length > 0) return [...problems, 'No spans yet.'];
     return ['No spans yet. Add this line to a service:', '', "  import '@spanwise/agent/register';"];
   }
   const { saved, spans, kept, agents, dryRunAgents, ranking, operations } = overview;
@@ -42,13 +56,15 @@ function overviewLines(overview: Overview, width?: number): string[] {
       : `${percent(saved)} of spans ${agents > 0 && dryRunAgents === agents ? 'would have been saved' : 'saved'} in the last epoch, ${percent(1 - kept / spans || 0)} of ${spans.toLocaleString('en-US')} in all.`,
     `Epoch ${overview.epoch}, ${counted(agents, 'agent')}${dryRun}, ${counted(overview.wholeTraces, 'whole trace')}${others}.`,
     '',
+    ...problems,
     ...rankingLines(ranking, operations, width),
   ];
 }
 
 async function redrawUntilStopped(flags: TopFlags): Promise<never> {
   const { stdout } = process;
-  const rows = (): number => Math.max(1, Math.min(flags.limit ?? Infinity, (stdout.rows || 24) - FRAME_LINES));
+  let frameLines = FRAME_LINES;
+  const rows = (): number => Math.max(1, Math.min(flags.limit ?? Infinity, (stdout.rows || 24) - frameLines));
   // Before the screen is taken over, so that a wrong address ends in a plain error.
   let overview = await fetchOverview(flags, rows());
   let footer = '';
@@ -58,6 +74,7 @@ async function redrawUntilStopped(flags: TopFlags): Promise<never> {
   for (;;) {
     const width = (stdout.columns || 80) - 1;
     const lines = [...overviewLines(overview, width), footer].map((line) => line.slice(0, width) + SCREEN.eraseLine);
+    frameLines = FRAME_LINES + problemLines(overview, width).length;
     stdout.write(SCREEN.home + lines.join('\n') + SCREEN.eraseRest);
     await sleep(REDRAW_MS);
     try {

@@ -2,7 +2,7 @@ import { MAX_EPOCH_MS, MIN_EPOCH_MS } from '@spanwise/agent/internal';
 import { z } from 'zod';
 import { DETECTOR_NAMES, type DetectorName } from '../analysis/anomalies/endpoint-model.ts';
 import { flowNameProblem, flowProblem } from '../analysis/selection/flow.ts';
-import { DEFAULT_SETTINGS as DEFAULTS, type LearnerSettings } from '../learn/settings.ts';
+import { DEFAULT_SETTINGS as DEFAULTS, type LearnerSettings, PIN_CHOICES } from '../learn/settings.ts';
 import { UTILITY_NAMES } from '../learn/utilities.ts';
 import { type ClickHouseAddress, parseAddress } from '../store/clickhouse/address.ts';
 import { formatDuration, parseDuration } from './duration.ts';
@@ -100,7 +100,9 @@ const pin = mapOf({
   service: text.optional().describe('The service. `*` stands for any text.'),
   operation: text.optional().describe('The operation, as the ranking shows it.'),
   peer: text.optional().describe("A client operation's peer, as the ranking shows it."),
-  keep: choice(['always', 'never']).describe('Roots and rescued spans are kept even under `never`.'),
+  keep: choice(PIN_CHOICES).describe(
+    'Entry spans and rescued spans are kept even under `never`. `sample` keeps an ε share of whole requests, as for a health check.',
+  ),
 }).refine(({ service, operation, peer }) => service ?? operation ?? peer, {
   error: 'must name a service, an operation or a peer',
 });
@@ -154,7 +156,7 @@ export const SETTINGS: Record<keyof Config, z.ZodType> = {
   pins: z
     .array(pin, { error: 'must be a list' })
     .default([])
-    .describe('Operations to keep always or never. The first pin that fits decides.'),
+    .describe('Overrides of the policy. The first pin that fits decides.'),
   rewrite: z
     .array(rewriteRule, { error: 'must be a list' })
     .default([])

@@ -1,5 +1,5 @@
 import { SpanKind } from '@opentelemetry/api';
-import { type OperationKey, OperationTable, ScopeKeys } from '@spanwise/sampler/internal';
+import { NAMED_ATTRIBUTE, type OperationKey, OperationTable, ScopeKeys } from '@spanwise/sampler/internal';
 import { fitsPattern } from '../learn/pattern.ts';
 import type { RewriteRule } from '../learn/settings.ts';
 import type { Span } from '../trace/span.ts';
@@ -34,7 +34,12 @@ export class OperationNamer {
     const fits = ({ service = '*', match }: RewriteRule): boolean =>
       fitsPattern(span.service, service) && match.test(name);
     const rule = name.length <= MAX_REWRITTEN_LENGTH ? this.rules.find(fits) : undefined;
-    return rule ? { ...span, name: name.replace(rule.match, rule.replace) } : span;
+    if (rule === undefined) return span;
+    return {
+      ...span,
+      name: name.replace(rule.match, rule.replace),
+      attributes: { ...span.attributes, [NAMED_ATTRIBUTE]: true },
+    };
   }
 
   keyOf(received: Span): OperationKey {
@@ -46,10 +51,9 @@ export class OperationNamer {
       keys = new ScopeKeys(scope, table);
       if (scopes.size < MAX_SCOPES) scopes.set(scope, keys);
     }
-    const name = nameAtStart(span);
-    let operation = keys.atStart(name, kind, attributes);
-    if (kind === SpanKind.SERVER) operation = keys.atServerEnd(operation, name, span.name, attributes);
+    const operation = keys.ofFinished(span.name, kind, attributes);
     if (operation === table.overflow) this.overflowed++;
+    const name = nameAtStart(span);
     if (operation.key.name !== name) this.exploding.add(service, operation.key, name);
     return operation.key;
   }
@@ -63,7 +67,7 @@ export class OperationNamer {
     const known = this.services.get(service);
     if (known) return known;
     if (this.services.size >= MAX_SERVICES) this.services.clear();
-    const tables = { table: new OperationTable(), scopes: new Map<string, ScopeKeys>() };
+    const tables = { table: new OperationTable({ isPrivate: false }), scopes: new Map<string, ScopeKeys>() };
     this.services.set(service, tables);
     return tables;
   }

@@ -1,6 +1,6 @@
 import type { OperationSummary, Report } from '@spanwise/agent/internal';
-import { RESCUED_ATTRIBUTE } from '@spanwise/sampler/internal';
-import { displayName, type Span } from '../trace/span.ts';
+import { displayName, RESCUED_ATTRIBUTE } from '@spanwise/sampler/internal';
+import type { Span } from '../trace/span.ts';
 
 export function spansInReport({ spans, operations, service, resource }: Report): Span[] {
   return spans.map((span) => {

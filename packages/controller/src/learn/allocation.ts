@@ -13,28 +13,31 @@ function pinFor(operation: OperationState, pins: readonly Pin[]): Pin | undefine
   return pins.find(
     ({ service = '*', operation: name = '*', peer = '*' }) =>
       fitsPattern(operation.service, service) &&
-      fitsPattern(operation.name, name) &&
+      (fitsPattern(operation.name, name) || operation.aliases.some((alias) => fitsPattern(alias, name))) &&
       fitsPattern(operation.peer ?? '', peer),
   );
 }
+
+const savedPinFor = (operation: OperationState, saved: SavedPins): Pin['keep'] | undefined =>
+  operation.fullNames.map((name) => saved.get(keyOfName(name))).find(Boolean);
 
 function decide(
   operation: OperationState,
   { pins, epsilon, knownAfterSpans }: LearnerSettings,
   saved: SavedPins,
 ): void {
-  const keep =
-    (saved.size > 0 && saved.get(keyOfName(operation.fullName))) || (pins.length > 0 && pinFor(operation, pins)?.keep);
+  const keep = (saved.size > 0 && savedPinFor(operation, saved)) || (pins.length > 0 && pinFor(operation, pins)?.keep);
   const chance = operation.confidence >= AS_GOOD_AS_CERTAIN ? 1 : Math.round(operation.confidence * 100) / 100;
-  if (keep) [operation.probability, operation.reason] = [keep === 'always' ? 1 : 0, 'pinned'];
+  operation.thinsRequests = keep === 'sample';
+  if (keep) [operation.probability, operation.reason] = [{ always: 1, never: 0, sample: epsilon }[keep], 'pinned'];
   else if (chance < 1 && operation.spansEver < knownAfterSpans) [operation.probability, operation.reason] = [1, 'new'];
   else if (chance > epsilon) [operation.probability, operation.reason] = [chance, 'vital'];
   else [operation.probability, operation.reason] = [epsilon, 'floor'];
 }
 
-/** Roots are kept whatever the policy says, so only the other traced spans are the policy's to spend. */
-const optionalSpans = ({ traffic }: OperationState): number =>
-  traffic.traced * (1 - traffic.roots / (traffic.spans || 1));
+/** Roots are kept unless a pin thins them, so only the other traced spans are the policy's to spend. */
+const optionalSpans = ({ traffic, thinsRequests }: OperationState): number =>
+  traffic.traced * (thinsRequests ? 1 : 1 - traffic.roots / (traffic.spans || 1));
 
 /** Serves roots, pins and the floor, and then the other operations in order of rank while the budget lasts. */
 function applyBudget(ranked: readonly OperationState[], settings: LearnerSettings, epochsLearned: number): void {

@@ -1,12 +1,14 @@
 import { SpanKind } from '@opentelemetry/api';
 import type { OperationSummary } from '@spanwise/agent/internal';
-import type { OperationKey } from '@spanwise/sampler/internal';
-import { displayName } from '../trace/span.ts';
+import { displayName, type OperationKey } from '@spanwise/sampler/internal';
 import type { OperationName } from './operation-name.ts';
 import { OwnTime } from './own-time.ts';
 
 /** What remains of recent traffic after an epoch. It gives rates a memory of about twelve epochs. */
 export const TRAFFIC_DECAY: number = 1 - 1 / 12;
+
+/** Enough for the prepared statements and databases that can share a verb and a table. */
+const MAX_ALIASES = 16;
 
 export type Reason = 'vital' | 'floor' | 'pinned' | 'new' | 'budget';
 
@@ -34,6 +36,8 @@ export class OperationState {
     errors: 0,
     durationMs: 0,
   };
+  /** The names that its spans start under, as the ranking would show them. Pins on those apply to it too. */
+  readonly aliases: string[] = [];
   spansEver = 0;
   lastSeenEpoch: number;
   /** The service that answers this operation's calls, once one has. */
@@ -47,6 +51,8 @@ export class OperationState {
   confidence = 0;
   probability = 1;
   reason: Reason = 'new';
+  /** Whether the probability applies to its entry spans too, and so to their whole requests. */
+  thinsRequests = false;
   /** The endpoint to which it matters most. */
   endpoint: OperationState | undefined;
 
@@ -65,6 +71,12 @@ export class OperationState {
     return { service: this.service, operation: this.name, target: this.key.target, scope: this.key.scope };
   }
 
+  /** Its full name, and then the same with each alias. */
+  get fullNames(): OperationName[] {
+    const { fullName } = this;
+    return [fullName, ...this.aliases.map((operation) => ({ ...fullName, operation }))];
+  }
+
   get peer(): string | undefined {
     return this.callee ?? (this.key.kind === SpanKind.CLIENT ? this.key.target || undefined : undefined);
   }
@@ -80,6 +92,10 @@ export class OperationState {
     traffic.roots += summary.roots;
     traffic.errors += summary.errors;
     traffic.durationMs += summary.duration.sum / 1000;
+    for (const name of summary.aliases ?? []) {
+      const alias = displayName({ ...this.key, name });
+      if (this.aliases.length < MAX_ALIASES && !this.aliases.includes(alias)) this.aliases.push(alias);
+    }
     this.spansEver += summary.count;
     this.lastSeenEpoch = epoch;
     this.ownTime.gathering('local').addDistribution(summary.selfTime);

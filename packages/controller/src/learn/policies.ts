@@ -3,7 +3,7 @@ import type { Policy, PolicyEntry } from '@spanwise/agent/internal';
 import { appendTo } from '../append-to.ts';
 import type { OperationState } from './operation-state.ts';
 
-const ENTRY_FIELDS = ['probability', 'reason', 'name', 'target', 'scope', 'kind'] as const;
+const ENTRY_FIELDS = ['probability', 'reason', 'thinsRequests', 'name', 'target', 'scope', 'kind'] as const;
 
 export function groupByService(operations: readonly OperationState[]): Map<string, OperationState[]> {
   const groups = new Map<string, OperationState[]>();
@@ -15,13 +15,14 @@ export function groupByService(operations: readonly OperationState[]): Map<strin
 export function policyFor(operations: readonly OperationState[], traceShare: number, previous?: Policy): Policy {
   const entries = operations
     .toSorted((a, b) => a.serial - b.serial)
-    .map(({ key: { scope, kind, name, target }, probability, reason }) => ({
+    .map(({ key: { scope, kind, name, target }, probability, reason, thinsRequests }) => ({
       scope,
       kind,
       name,
       target,
       probability,
       reason,
+      ...(thinsRequests && { thinsRequests }),
     }));
   const isSame = (entry: PolicyEntry, index: number): boolean =>
     ENTRY_FIELDS.every((field) => entry[field] === entries[index]?.[field]);

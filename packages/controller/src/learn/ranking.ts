@@ -16,6 +16,8 @@ export interface RankingRow {
   /** A server's route, a client's host and port, or a message's destination. Otherwise empty. */
   readonly target: string;
   readonly kind: string;
+  /** The names that its spans start under, where those differ. Pins on them apply to it too. */
+  readonly aliases?: readonly string[];
   /** The endpoint to which it matters most, once a whole trace has placed it. */
   readonly endpoint?: string;
   /** Its spans that have been seen. */
@@ -43,6 +45,7 @@ export function toRankingRow(operation: OperationState): RankingRow {
     scope: key.scope,
     target: key.target,
     kind: SpanKind[key.kind].toLowerCase(),
+    ...(operation.aliases.length > 0 && { aliases: operation.aliases }),
     ...(endpoint && { endpoint: `${endpoint.service} ${endpoint.name}` }),
     spans: operation.spansEver,
     meanMs: rounded(series?.recent.mean ?? 0),

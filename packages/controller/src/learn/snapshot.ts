@@ -4,7 +4,9 @@ import type { Learner } from './learner.ts';
 import type { OperationState } from './operation-state.ts';
 import type { SavedOwnTime } from './own-time.ts';
 
-type Verdict = Pick<OperationState, 'spansEver' | 'callee' | 'utility' | 'confidence' | 'probability' | 'reason'>;
+type Verdict = Pick<OperationState, 'spansEver' | 'callee' | 'utility' | 'confidence' | 'probability' | 'reason'> &
+  // Older snapshots lack these two.
+  Partial<Pick<OperationState, 'aliases' | 'thinsRequests'>>;
 
 /** A stored format. Add fields freely, and change or remove one only with a migration. */
 interface SavedOperation extends Verdict {
@@ -48,6 +50,8 @@ export function* saveLearner(learner: Learner): Generator<string> {
     const saved: SavedOperation = {
       ...{ serial, service, key, epoch: learner.epoch, lastSeenEpoch, traffic, ownTime: operation.ownTime.save() },
       ...{ spansEver, callee, utility, confidence, probability, reason, endpointSerial: operation.endpoint?.serial },
+      ...(operation.aliases.length > 0 && { aliases: operation.aliases }),
+      ...(operation.thinsRequests && { thinsRequests: true }),
       asEndpoint: endpoint && { traces: endpoint.traces, members },
     };
     yield JSON.stringify(saved);
@@ -63,6 +67,8 @@ export function restoreLearner(learner: Learner, documents: readonly string[]): 
     if (operation === undefined) continue;
     const { lastSeenEpoch, spansEver, callee, utility, confidence, probability, reason } = saved;
     Object.assign(operation, { lastSeenEpoch, spansEver, callee, utility, confidence, probability, reason });
+    operation.aliases.push(...(saved.aliases ?? []));
+    operation.thinsRequests = saved.thinsRequests ?? false;
     Object.assign(operation.traffic, saved.traffic);
     operation.ownTime.restore(saved.ownTime);
     learner.epoch = saved.epoch;

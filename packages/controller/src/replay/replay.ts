@@ -1,4 +1,4 @@
-import { type Span as ApiSpan, type Context, ROOT_CONTEXT, trace } from '@opentelemetry/api';
+import { type Context, ROOT_CONTEXT, trace } from '@opentelemetry/api';
 import { ControllerCore, graceMsOf } from '../controller-core.ts';
 import { OperationNamer } from '../ingest/operation-namer.ts';
 import type { LearnerSettings } from '../learn/settings.ts';
@@ -7,7 +7,7 @@ import { assembleTrace } from '../trace/assemble.ts';
 import type { Span } from '../trace/span.ts';
 import type { Trace } from '../trace/trace.ts';
 import { isRemote, type SpanNode } from '../trace/tree.ts';
-import { SimulatedService, type SimulatedServiceOptions } from './simulated-service.ts';
+import { type PlayingSpan, SimulatedService, type SimulatedServiceOptions } from './simulated-service.ts';
 import { type Moment, Timeline } from './timeline.ts';
 
 /** After this many epochs without a span nothing is left to close, and the clock jumps to the next span. */
@@ -16,6 +16,7 @@ const IDLE_EPOCHS = 14;
 export interface ReplayOptions {
   settings: LearnerSettings;
   seed: number;
+  /** Default true. */
   keepEntrySpans?: boolean;
   /** The share of requests that the services' own sampler traces. Default 1. */
   headSampling?: number;
@@ -33,13 +34,13 @@ class Replay {
   private readonly headRandom: () => number;
   private readonly services = new Map<string, SimulatedService>();
   private readonly servicesByResource = new WeakMap<object, SimulatedService>();
-  private readonly started = new WeakMap<SpanNode, ApiSpan>();
+  private readonly started = new WeakMap<SpanNode, PlayingSpan>();
   private now = 0;
   private epochEnd: number;
   private policiesDue = Number.POSITIVE_INFINITY;
 
   constructor(options: ReplayOptions, originMs: number) {
-    const { settings, seed, keepEntrySpans = false, onExport = (): void => {} } = options;
+    const { settings, seed, keepEntrySpans = true, onExport = (): void => {} } = options;
     this.options = options;
     this.controller = new ControllerCore(settings, seededRandom(seed));
     this.headRandom = seededRandom(seed + 1);
@@ -56,7 +57,7 @@ class Replay {
       this.started.set(node, service.start(node.span, this.contextOf(node), isTraced));
       return;
     }
-    service.end(this.started.get(node) as ApiSpan, node.span);
+    service.end(this.started.get(node) as PlayingSpan, node.span);
     if (isLast) this.options.onTraceEnd?.(node.span.traceId);
   }
 
@@ -66,7 +67,7 @@ class Replay {
   }
 
   private contextOf(node: SpanNode): Context {
-    const parent = node.parent && this.started.get(node.parent);
+    const parent = node.parent && this.started.get(node.parent)?.span;
     if (parent === undefined) return ROOT_CONTEXT;
     if (!isRemote(node)) return trace.setSpan(ROOT_CONTEXT, parent);
     return trace.setSpanContext(ROOT_CONTEXT, { ...parent.spanContext(), isRemote: true });

@@ -1,9 +1,18 @@
-import { type Span as ApiSpan, type Attributes, type Context, SpanKind, SpanStatusCode } from '@opentelemetry/api';
+import { type Span as ApiSpan, type Attributes, type Context, type HrTime, SpanStatusCode } from '@opentelemetry/api';
 import { AgentCore, decodeReport, encodeReport, type Report } from '@spanwise/agent/internal';
-import { type Clock, PROBABILITY_ATTRIBUTE, RESCUED_ATTRIBUTE, type StartSpan } from '@spanwise/sampler/internal';
-import { nameAtStart } from '../ingest/operation-namer.ts';
+import {
+  type Clock,
+  PROBABILITY_ATTRIBUTE,
+  RESCUED_ATTRIBUTE,
+  SKIPPED_COUNT_ATTRIBUTE,
+  SKIPPED_TIME_ATTRIBUTE,
+  type StartSpan,
+} from '@spanwise/sampler/internal';
 import type { Span } from '../trace/span.ts';
-import { type ReplayedOptions, standInTracer } from './stand-in-tracer.ts';
+import { spanAtStart } from './span-at-start.ts';
+import { replaying, standInTracer } from './stand-in-tracer.ts';
+
+const MARKS = [PROBABILITY_ATTRIBUTE, RESCUED_ATTRIBUTE, SKIPPED_COUNT_ATTRIBUTE, SKIPPED_TIME_ATTRIBUTE];
 
 export interface SimulatedServiceOptions {
   clock: Clock;
@@ -15,8 +24,15 @@ export interface SimulatedServiceOptions {
 /** A recording made with Spanwise on carries the marks of that run. */
 function withoutMarks(attributes: Attributes): Attributes {
   if (!(PROBABILITY_ATTRIBUTE in attributes || RESCUED_ATTRIBUTE in attributes)) return attributes;
-  const { [PROBABILITY_ATTRIBUTE]: _probability, [RESCUED_ATTRIBUTE]: _rescued, ...own } = attributes;
-  return own;
+  return Object.fromEntries(Object.entries(attributes).filter(([key]) => !MARKS.includes(key)));
+}
+
+const hrTimeOf = (micros: number): HrTime => [Math.floor(micros / 1e6), (micros % 1e6) * 1000];
+
+/** A span under way, with what it will be told before it ends. */
+export interface PlayingSpan {
+  readonly span: ApiSpan;
+  readonly later: Attributes | undefined;
 }
 
 /** One process of a recorded service, with the production agent in it. */
@@ -37,26 +53,20 @@ export class SimulatedService {
     this.onExport = onExport;
   }
 
-  /** A live agent learns an HTTP server span's route and status only at its end, so they are held back here too. */
-  start(recorded: Span, context: Context, isTraced: boolean): ApiSpan {
-    const name = nameAtStart(recorded);
-    let attributes = withoutMarks(recorded.attributes);
-    if (recorded.kind === SpanKind.SERVER && (attributes['url.path'] ?? attributes['http.target']) !== undefined) {
-      const {
-        'http.route': _route,
-        'http.status_code': _old,
-        'http.response.status_code': _new,
-        ...early
-      } = attributes;
-      attributes = early;
-    }
-    const options: ReplayedOptions = { kind: recorded.kind, attributes, recorded, isTraced };
-    return this.tracer(recorded.scope)(name, options, context);
+  start(recorded: Span, context: Context, isTraced: boolean): PlayingSpan {
+    const { name, attributes, later } = spanAtStart(recorded, withoutMarks(recorded.attributes));
+    const startSpan = this.tracer(recorded.scope);
+    return {
+      span: startSpan(name, { kind: recorded.kind, attributes }, replaying(context, recorded, isTraced)),
+      later,
+    };
   }
 
-  end(span: ApiSpan, recorded: Span): void {
-    if (recorded.kind === SpanKind.SERVER)
-      span.setAttributes(withoutMarks(recorded.attributes)).updateName(recorded.name);
+  end({ span, later }: PlayingSpan, recorded: Span): void {
+    if (later !== undefined) span.setAttributes(later);
+    span.updateName(recorded.name);
+    for (const { name, attributes, timeUs = recorded.startUs } of recorded.events)
+      span.addEvent(name, attributes, hrTimeOf(timeUs));
     if (recorded.failed) span.setStatus({ code: SpanStatusCode.ERROR, message: recorded.statusMessage });
     span.end();
   }
@@ -67,7 +77,7 @@ export class SimulatedService {
   }
 
   private tracer(scope: string): StartSpan {
-    const startSpan = this.tracers.get(scope) ?? this.agent.gate.guard(scope, standInTracer(this.onExport));
+    const startSpan = this.tracers.get(scope) ?? this.agent.gate.guard(standInTracer(scope, this.onExport));
     this.tracers.set(scope, startSpan);
     return startSpan;
   }

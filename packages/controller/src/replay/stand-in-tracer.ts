@@ -1,24 +1,32 @@
 import {
-  type Span as ApiSpan,
   type Attributes,
   type AttributeValue,
   type Context,
+  createContextKey,
+  type HrTime,
   type SpanContext,
-  type SpanOptions,
   type SpanStatus,
   SpanStatusCode,
+  type TimeInput,
   TraceFlags,
   trace,
 } from '@opentelemetry/api';
-import type { SdkSpan } from '@spanwise/sampler/internal';
-import type { Span } from '../trace/span.ts';
+import { type GatedTracer, NAMED_ATTRIBUTE, type SdkSpan } from '@spanwise/sampler/internal';
+import type { Span, SpanEvent } from '../trace/span.ts';
 
-/** The gate hands a span's options on to the tracer, also when it rescues the span later. */
-export interface ReplayedOptions extends SpanOptions {
-  recorded: Span;
+const REPLAYED = createContextKey('spanwise.replayed');
+
+interface Replayed {
+  readonly recorded: Span;
   /** What head sampling says, for a root. */
-  isTraced: boolean;
+  readonly isTraced: boolean;
 }
+
+/** The gate hands a span's context on to the tracer, also when it rescues the span later. */
+export const replaying = (context: Context, recorded: Span, isTraced: boolean): Context =>
+  context.setValue(REPLAYED, { recorded, isTraced } satisfies Replayed);
+
+const replayedIn = (context: Context): Replayed => context.getValue(REPLAYED) as Replayed;
 
 /** Takes the place of the SDK's span, with the ids of the recording. */
 class StandInSpan implements SdkSpan {
@@ -26,19 +34,22 @@ class StandInSpan implements SdkSpan {
   readonly attributes: Attributes;
   status: SpanStatus = { code: SpanStatusCode.UNSET };
   readonly parentSpanContext: SpanContext | undefined;
-  readonly events: Span['events'];
+  readonly events: SpanEvent[] = [];
+  private readonly recorded: Span;
   private readonly context: SpanContext;
-  private readonly onEnd: (span: StandInSpan) => void;
+  private readonly onExport: (span: Span) => void;
 
-  constructor(name: string, options: ReplayedOptions, parent: SpanContext | undefined, onEnd: StandInSpan['onEnd']) {
-    const { traceId, spanId, events } = options.recorded;
-    const traceFlags = parent?.traceFlags ?? (options.isTraced ? TraceFlags.SAMPLED : TraceFlags.NONE);
+  constructor(name: string, attributes: Attributes | undefined, context: Context, onExport: (span: Span) => void) {
+    const { recorded, isTraced } = replayedIn(context);
+    const { traceId, spanId } = recorded;
+    const parent = trace.getSpanContext(context);
+    const traceFlags = parent?.traceFlags ?? (isTraced ? TraceFlags.SAMPLED : TraceFlags.NONE);
     this.name = name;
-    this.attributes = { ...options.attributes };
+    this.attributes = { ...attributes };
     this.parentSpanContext = parent;
-    this.events = events;
+    this.recorded = recorded;
     this.context = { traceId, spanId, traceFlags, traceState: parent?.traceState };
-    this.onEnd = onEnd;
+    this.onExport = onExport;
   }
 
   spanContext(): SpanContext {
@@ -69,15 +80,20 @@ class StandInSpan implements SdkSpan {
     return this;
   }
 
-  end(): void {
-    this.onEnd(this);
-  }
-
-  // Events and links come with the recording, and are never played through the Span API.
-  addEvent(): this {
+  /** The time is always an `HrTime` here. */
+  addEvent(name: string, attributes?: Attributes | TimeInput, time?: TimeInput): this {
+    const [seconds, nanos] = time as HrTime;
+    this.events.push({ name, attributes: attributes as Attributes, timeUs: seconds * 1e6 + Math.round(nanos / 1000) });
     return this;
   }
 
+  end(): void {
+    const { attributes, events } = this;
+    if (NAMED_ATTRIBUTE in attributes) delete attributes[NAMED_ATTRIBUTE];
+    this.onExport({ ...this.recorded, parentId: this.parentSpanContext?.spanId ?? '', attributes, events });
+  }
+
+  // Links come with the recording, and an exception is played as the event that it was recorded as.
   addLink(): this {
     return this;
   }
@@ -89,15 +105,15 @@ class StandInSpan implements SdkSpan {
   recordException(): void {}
 }
 
-/** A tracer's `startSpan`. `onExport` gets each recorded span as the user's exporter would: re-parented and marked. */
-export function standInTracer(
-  onExport: (span: Span) => void,
-): (name: string, options: SpanOptions | undefined, context: Context) => ApiSpan {
-  return (name, options, context) => {
-    const { recorded } = options as ReplayedOptions;
-    const parent = trace.getSpanContext(context);
-    return new StandInSpan(name, options as ReplayedOptions, parent, ({ attributes }) =>
-      onExport({ ...recorded, parentId: parent?.spanId ?? '', attributes }),
-    );
+/** `onExport` gets each recorded span as the user's exporter would: re-parented and marked. */
+export function standInTracer(scope: string, onExport: (span: Span) => void): GatedTracer {
+  return {
+    scope,
+    sampler: undefined,
+    startSpan: (name, options, context) => new StandInSpan(name, options?.attributes, context, onExport),
+    newIds(context): { traceId: string; spanId: string } {
+      const { traceId, spanId } = replayedIn(context).recorded;
+      return { traceId, spanId };
+    },
   };
 }

@@ -14,6 +14,8 @@ export interface AgentRow {
   /** That of its last report, or empty. */
   readonly policyId: string;
   readonly dryRun: boolean;
+  /** Why it sees no spans, if it knows of a reason. */
+  readonly problem?: string;
   /** `behind` reports, but still follows a policy that was replaced some epochs ago. */
   readonly health: 'healthy' | 'behind' | 'silent';
 }
@@ -34,12 +36,22 @@ export class AgentRoster {
     this.now = now;
   }
 
-  reportAccepted({ agentId, service, resource, policyId, dryRun }: Report): void {
+  reportAccepted({ agentId, service, resource, policyId, dryRun, problem }: Report): void {
     const lastReportMs = this.now();
     const firstReportMs = this.agents.get(agentId)?.firstReportMs ?? lastReportMs;
     const [host, version] = ['host.name', 'service.version'].map((key) => resource[key]?.toString().slice(0, 100));
     this.agents.delete(agentId);
-    this.agents.set(agentId, { agentId, service, host, version, policyId, dryRun, firstReportMs, lastReportMs });
+    this.agents.set(agentId, {
+      agentId,
+      service,
+      host,
+      version,
+      policyId,
+      dryRun,
+      problem,
+      firstReportMs,
+      lastReportMs,
+    });
     for (const [id, agent] of this.agents) {
       if (this.agents.size <= MAX_AGENTS && lastReportMs - agent.lastReportMs < FORGET_AFTER_MS) break;
       this.agents.delete(id);
@@ -72,7 +84,7 @@ export class AgentRoster {
         health: this.now() - agent.lastReportMs > this.patienceMs ? 'silent' : isBehind ? 'behind' : 'healthy',
       };
     });
-    const isWell = (row: AgentRow): number => Number(row.health === 'healthy');
+    const isWell = (row: AgentRow): number => Number(row.health === 'healthy' && row.problem === undefined);
     return rows.sort(
       (a, b) => isWell(a) - isWell(b) || a.service.localeCompare(b.service) || a.agentId.localeCompare(b.agentId),
     );

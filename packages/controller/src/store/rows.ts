@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Attributes } from '@opentelemetry/api';
-import { traceRandom } from '@spanwise/sampler/internal';
-import { displayName, operationOf, type Span } from '../trace/span.ts';
+import { displayName, traceRandom } from '@spanwise/sampler/internal';
+import { operationOf, type Span } from '../trace/span.ts';
 import { type HistogramRecord, type ProfiledTrace, READING_VALUES, type Write } from './store.ts';
 
 /** In the order of its table's columns. Both back ends cast each cell from its text. */

@@ -1,5 +1,5 @@
-import { type Attributes, SpanKind } from '@opentelemetry/api';
-import type { OperationKey } from '@spanwise/sampler/internal';
+import type { Attributes, SpanKind } from '@opentelemetry/api';
+import { displayName, type OperationKey } from '@spanwise/sampler/internal';
 import { appendTo } from '../append-to.ts';
 
 export interface SpanEvent {
@@ -45,10 +45,6 @@ export interface Span {
   readonly resource: Attributes;
   readonly events: readonly SpanEvent[];
   readonly links?: readonly SpanLink[];
-}
-
-export function displayName({ kind, name, target }: OperationKey): string {
-  return kind === SpanKind.CLIENT || name.includes(target) ? name : `${name} ${target}`;
 }
 
 /** Its operation's name as the ranking shows it. */

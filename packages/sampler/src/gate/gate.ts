@@ -11,18 +11,21 @@ import {
   TraceFlags,
   trace,
 } from '@opentelemetry/api';
-import type { Sampler } from '@opentelemetry/sdk-trace-base';
-import type { Operation } from '../keys/operation.ts';
+import type { SamplingResult } from '@opentelemetry/sdk-trace-base';
 import { ScopeKeys } from '../keys/scope-keys.ts';
-import { traceRandom } from '../policy/trace-random.ts';
-import { PROBABILITY_ATTRIBUTE } from '../span-attributes.ts';
+import { isBelow, traceRandom } from '../policy/trace-random.ts';
+import { isInstrumentationScope } from '../request/instrumentation-keys.ts';
+import { LocalRequest } from '../request/local-request.ts';
+import { noteAsyncContext } from '../rescue/start-context.ts';
+import { presentContext, underExported } from '../sdk/exported-span.ts';
+import type { Decided, GatedTracer } from '../sdk/gated-tracer.ts';
 import { type SpanSampler, tableOf } from '../span-sampler.ts';
-import { type Clock, fromTimeInput } from './clock.ts';
-import { KEPT, type KeptSpan, presentContext, watchKeptSpan } from './kept-span.ts';
+import { believedTime } from './clock.ts';
+import { type KeptSpan, timingOf, watchKeptSpan } from './kept-span.ts';
 import { SkippedSpan } from './skipped-span.ts';
-import { SpanFinisher } from './span-finisher.ts';
-import type { SpanObserver } from './span-observer.ts';
+import { type FinisherOptions, type Losses, SpanFinisher } from './span-finisher.ts';
 import { followsParent, type SpanSource } from './span-source.ts';
+import type { SpanStart } from './span-start.ts';
 import { Timing } from './timing.ts';
 import { callIdOf, withCallId, withoutCallId } from './trace-state.ts';
 
@@ -31,28 +34,42 @@ export const SUPPRESS_TRACING: symbol = createContextKey('OpenTelemetry SDK Cont
 
 export type StartSpan = (name: string, options?: SpanOptions, context?: Context) => Span;
 
-export interface GateOptions {
+export interface GateOptions extends Omit<FinisherOptions, 'keepEntrySpans'> {
   sampler: SpanSampler;
-  observer: SpanObserver;
-  clock: Clock;
   /** Keep every span, and only report what the policy would have done. */
   dryRun?: boolean;
 }
 
-/** A span about to start. Only spans off the fast path need one. */
-interface Request {
-  source: SpanSource;
-  name: string;
-  options: SpanOptions | undefined;
-  context: Context;
-  operation: Operation;
-  start: number;
-  parent: Timing | undefined;
-  /** The parent's context as the SDK will see it, where it is valid. */
-  seen: SpanContext | undefined;
+const isSampled = (context: SpanContext): boolean => (context.traceFlags & TraceFlags.SAMPLED) !== 0;
+/** Back ends count requests by these, whatever their parent. */
+const takesRequests = (kind: SpanKind): boolean => kind === SpanKind.SERVER || kind === SpanKind.CONSUMER;
+
+/** The request that a span is part of. Undefined for an entry span. */
+function enclosingRequest({ parent, kind }: SpanStart): LocalRequest | undefined {
+  if (parent === undefined || kind === SpanKind.CONSUMER) return undefined;
+  // Two instrumentations can each have a server span for the same request.
+  return kind === SpanKind.SERVER && !parent.request.isOpen ? undefined : parent.request;
 }
 
-const isSampled = (context: SpanContext): boolean => (context.traceFlags & TraceFlags.SAMPLED) !== 0;
+/** Runs `start` with the context that the SDK and the user's sampler should see. */
+function underParent<Result>({ parent, context }: SpanStart, start: (context: Context) => Result): Result {
+  const exported = parent?.isTraced ? parent.nearestExported() : undefined;
+  return exported ? underExported(exported, parent?.flow.traceState, context, start) : start(context);
+}
+
+function askSampler(started: SpanStart, traceId: string): SamplingResult | undefined {
+  const { source, name, kind, options: { attributes = {}, links = [], root } = {} } = started;
+  return underParent(started, (context) =>
+    source.tracer.sampler?.shouldSample(
+      root ? trace.deleteSpan(context) : context,
+      traceId,
+      name,
+      kind,
+      attributes,
+      links,
+    ),
+  );
+}
 
 /** Stands in front of the SDK's tracers, and asks the sampler's table before each span starts. */
 export class Gate {
@@ -61,113 +78,168 @@ export class Gate {
   private readonly dryRun: boolean;
   private readonly keysByScope = new Map<string, ScopeKeys>();
 
-  constructor({ sampler, observer, clock, dryRun = false }: GateOptions) {
+  constructor({ sampler, dryRun = false, ...options }: GateOptions) {
     this.sampler = sampler;
-    this.finisher = new SpanFinisher(clock, observer);
+    this.finisher = new SpanFinisher({ ...options, keepEntrySpans: sampler.keepEntrySpans });
     this.dryRun = dryRun;
+    noteAsyncContext();
   }
 
-  get refusedRescues(): number {
-    return this.finisher.limiter.refused;
+  get losses(): Losses {
+    return this.finisher.losses;
   }
 
   /** Returns the function that replaces a tracer's `startSpan`. */
-  guard(scope: string, startSdkSpan: SpanSource['startSdkSpan'], headSampler?: Sampler): StartSpan {
+  guard(tracer: GatedTracer): StartSpan {
+    const { scope } = tracer;
     const keys = this.keysByScope.get(scope) ?? new ScopeKeys(scope, tableOf(this.sampler));
     this.keysByScope.set(scope, keys);
     const { finisher } = this;
-    const source = { startSdkSpan, headSampler, followsParent: followsParent(headSampler), keys, finisher };
-    return (name, options, context = contextApi.active()) => {
+    const isInstrumentation = isInstrumentationScope(scope);
+    const source = { tracer, followsParent: followsParent(tracer.sampler), isInstrumentation, keys, finisher };
+    return (name, options, givenContext) => {
+      const active = contextApi.active();
+      const context = givenContext ?? active;
       try {
-        return this.start(source, name, options, context);
+        return this.start(source, name, options, context, active);
       } catch (error) {
         // If the fault was the SDK's or the caller's, it is thrown again here, as it would be without the gate.
-        const span = startSdkSpan(name, options, context);
+        const span = tracer.startSpan(name, options, context);
         finisher.observer.faultCaught(error);
         return span;
       }
     };
   }
 
-  private start(source: SpanSource, name: string, options: SpanOptions | undefined, context: Context): Span {
-    if (context.getValue(SUPPRESS_TRACING) === true) return source.startSdkSpan(name, options, context);
+  private start(
+    source: SpanSource,
+    name: string,
+    options: SpanOptions | undefined,
+    context: Context,
+    active: Context,
+  ): Span {
+    if (context.getValue(SUPPRESS_TRACING) === true) return source.tracer.startSpan(name, options, context);
     const parentSpan = options?.root ? undefined : trace.getSpan(context);
-    const parent =
-      parentSpan instanceof SkippedSpan ? parentSpan : (parentSpan as KeptSpan | undefined)?.[KEPT]?.timing;
+    const parent = timingOf(parentSpan);
+    const given = parent === undefined ? parentSpan?.spanContext() : undefined;
+    const foreignParent = given && isSpanContextValid(given) ? given : undefined;
     const kind = options?.kind ?? SpanKind.INTERNAL;
     const operation = source.keys.atStart(typeof name === 'string' ? name : String(name), kind, options?.attributes);
-    const { clock } = this.finisher;
-    const start = options?.startTime === undefined ? clock.now() : fromTimeInput(options.startTime, clock);
+    const start = believedTime(options?.startTime, this.finisher.clock);
+    const started = { source, name, kind, options, context, active, operation, start, parent, foreignParent };
 
-    if (parent !== undefined && source.followsParent) {
-      const { flow, random } = parent;
-      if (!isSampled(flow) || (random >= operation.keepBelow && !this.dryRun)) {
-        const span = new SkippedSpan(source, operation, start, random, flow, parent, name, options, context);
-        if (kind === SpanKind.CLIENT) span.outgoing = this.nameCall(span);
-        return span;
+    if (parent !== undefined && source.followsParent && !takesRequests(kind)) {
+      const { request, flow, isTraced } = parent;
+      if (!isTraced || (!this.dryRun && (request.random >= operation.keepBelow || request.isThinned))) {
+        return this.skip(started, request, flow, isTraced);
       }
     }
-    const parentContext = parentSpan?.spanContext();
-    const seen =
-      parent !== undefined || (parentContext && isSpanContextValid(parentContext)) ? parentContext : undefined;
-    return this.decide({ source, name, options, context, operation, start, parent, seen });
+    return parent === undefined && foreignParent === undefined ? this.decideRoot(started) : this.decide(started);
   }
 
-  private decide(request: Request): Span {
-    const { source, operation, parent, seen } = request;
+  private decide(started: SpanStart): Span {
+    const { parent, foreignParent, operation, kind } = started;
+    const inherited = (parent?.flow ?? foreignParent) as SpanContext;
+    const enclosing = enclosingRequest(started);
     // With no exported parent, this span is the root of whatever gets traced.
-    if (seen === undefined || !isSampled(seen)) return this.record(request, 1, true);
-    if (parent === undefined && seen.isRemote && this.sampler.keepEntrySpans) return this.record(request, 1, true);
-    const random = parent?.random ?? traceRandom(seen.traceId);
-    const wanted = random < operation.keepBelow;
-    if (this.dryRun) return this.record(request, 1, wanted);
-    if (wanted) return this.record(request, operation.probability, true);
+    if (!(parent?.isTraced ?? isSampled(inherited))) return this.record(started, enclosing, 1);
 
-    const { name, options, context } = request;
-    const { kind = SpanKind.INTERNAL, attributes = {}, links = [] } = options ?? {};
-    const head = source.headSampler?.shouldSample(context, seen.traceId, name, kind, attributes, links);
-    if (head?.decision === SamplingDecision.RECORD) return this.record(request, 1, true);
-    const traceFlags = head?.decision === SamplingDecision.NOT_RECORD ? TraceFlags.NONE : seen.traceFlags;
-    const traceState = withoutCallId(head?.traceState ?? (parent?.flow ?? seen).traceState);
+    const request = enclosing ?? this.newRequest(started, inherited.traceId);
+    const isEntry = takesRequests(kind) || foreignParent?.isRemote === true;
+    const thins = isEntry && operation.startThinsRequests;
+    if (thins && enclosing === undefined) request.thinTo(operation.startProbability);
+    const own = isEntry && !thins && this.sampler.keepEntrySpans ? 1 : operation.startProbability;
+    const probability = Math.min(own, request.probability);
+    // A thinned request has no exported span for another one to hang from.
+    if (enclosing === undefined && parent instanceof SkippedSpan && parent.request.isThinned) parent.rescue('ancestor');
+    if (this.dryRun || isBelow(request.random, probability)) return this.record(started, request, probability);
+
+    const { traceId, spanId, traceState } = parent?.flow ?? inherited;
+    // Under a thinned root the sampler would see a parent that is not sampled. It is asked if that root is rescued.
+    const isHidden = parent !== undefined && !isSampled(parent.flow);
+    const sampling = isHidden ? undefined : askSampler(started, traceId);
+    if (sampling?.decision === SamplingDecision.RECORD) return this.record(started, request, 1, { sampling });
+    const isTraced = sampling?.decision !== SamplingDecision.NOT_RECORD;
+    const traceFlags = isTraced && !isHidden ? TraceFlags.SAMPLED | inherited.traceFlags : TraceFlags.NONE;
     // Never remote: the HTTP instrumentation would take this span for one that is not its own.
-    return this.skip(request, random, { traceId: seen.traceId, spanId: seen.spanId, traceFlags, traceState });
+    const flow = { traceId, spanId, traceFlags, traceState: withoutCallId(sampling?.traceState ?? traceState) };
+    return this.skip(started, request, flow, isTraced, sampling && { sampling });
   }
 
-  private skip(request: Request, random: number, flow: SpanContext): Span {
-    const { source, operation, start, parent, name, options, context } = request;
-    const span = new SkippedSpan(source, operation, start, random, flow, parent, name, options, context);
-    span.outgoing = this.pair(span, request);
+  private decideRoot(started: SpanStart): Span {
+    const { operation, source, context } = started;
+    if (!operation.startThinsRequests) return this.record(started, undefined, 1);
+    const ids = source.tracer.newIds(context);
+    const request = this.newRequest(started, ids.traceId);
+    request.thinTo(operation.startProbability);
+    if (this.dryRun || !request.isThinned) return this.record(started, request, request.probability, { ids });
+
+    const sampling = askSampler(started, ids.traceId);
+    if (sampling?.decision === SamplingDecision.RECORD) return this.record(started, undefined, 1, { ids, sampling });
+    // Callees are told that the trace is not sampled, since their spans would have no parent.
+    const flow = { ...ids, traceFlags: TraceFlags.NONE, traceState: sampling?.traceState };
+    return this.skip(started, request, flow, sampling?.decision !== SamplingDecision.NOT_RECORD, { ids, sampling });
+  }
+
+  private newRequest({ parent, foreignParent, kind }: SpanStart, traceId: string): LocalRequest {
+    const isRemote = foreignParent?.isRemote === true;
+    const caller =
+      (parent ?? foreignParent) === undefined ? 'none' : isRemote || takesRequests(kind) ? 'remote' : 'unknown';
+    const request = new LocalRequest(this.finisher, parent?.request.random ?? traceRandom(traceId), caller);
+    if (isRemote) request.answersCallId = callIdOf(foreignParent?.traceState);
+    return request;
+  }
+
+  private skip(
+    started: SpanStart,
+    request: LocalRequest,
+    flow: SpanContext,
+    isTraced: boolean,
+    decided?: Decided,
+  ): Span {
+    const span = new SkippedSpan(started, request, flow, isTraced);
+    request.entry ??= span;
+    span.decided = decided;
+    if (started.kind === SpanKind.CLIENT) span.outgoing = this.nameCall(span);
     return span;
   }
 
-  private record(request: Request, probability: number, wanted: boolean): Span {
-    const { source, name, parent, seen } = request;
-    const span = source.startSdkSpan(name, request.options, request.context) as KeptSpan;
+  /** Leaves the span to the SDK, whose sampler may still drop it. With no request given, it begins one. */
+  private record(started: SpanStart, given: LocalRequest | undefined, probability: number, decided?: Decided): Span {
+    const { source, name, kind, options, operation, start, parent } = started;
+    const { finisher } = this;
+    const span = underParent(started, (context) =>
+      source.tracer.startSpan(name, options, context, decided),
+    ) as KeptSpan;
     const flow = span.spanContext();
-    if (seen !== undefined && (flow.traceState !== undefined || parent?.flow.traceState !== undefined)) {
-      // The parent may be showing a call id or its exported state. Neither is meant for its children.
-      const inherits = parent !== undefined && flow.traceState === seen.traceState;
-      flow.traceState = withoutCallId(inherits ? parent.flow.traceState : flow.traceState);
-    }
-    const random = parent?.random ?? traceRandom(flow.traceId);
-    if (!span.isRecording()) return this.skip(request, random, flow);
+    // A caller's call id is not meant for this span's children.
+    if (flow.traceState !== undefined) flow.traceState = withoutCallId(flow.traceState);
+    const isTraced = isSampled(flow);
+    const isFirstTraced = isTraced && parent?.isTraced === false;
+    const request = given === undefined || isFirstTraced ? this.newRequest(started, flow.traceId) : given;
+    if (!span.isRecording()) return this.skip(started, request, flow, false);
 
-    const timing = new Timing(request.operation, request.start, random, flow, parent);
-    const outcome = !isSampled(flow) ? 'untraced' : wanted ? 'kept' : 'skipped';
-    span.setAttribute(PROBABILITY_ATTRIBUTE, probability);
-    watchKeptSpan(span, { timing, source, startName: name, outcome, byChance: probability < 1, sdkEnd: span.end });
-    const outgoing = this.pair(timing, request);
+    const timing = new Timing(operation, start, request, flow, isTraced, parent);
+    timing.exported = { span, origin: request.entry === undefined ? request.origin : finisher.clock.origin() };
+    request.entry ??= timing;
+    finisher.learnFrom(span);
+    const givenStart = options?.startTime;
+    watchKeptSpan(span, {
+      timing,
+      source,
+      name,
+      kind,
+      givenStart,
+      probability,
+      isDryRun: this.dryRun,
+      sdkEnd: span.end,
+    });
+    const outgoing = kind === SpanKind.CLIENT ? this.nameCall(timing) : undefined;
     if (outgoing !== undefined) presentContext(span, outgoing);
     return span;
   }
 
-  /** Notes where a span's request came from. Returns the context for the call it makes, if that is to be paired. */
-  private pair(timing: Timing, { parent, seen, options }: Request): SpanContext | undefined {
-    timing.isRoot = seen === undefined;
-    if (parent === undefined && seen?.isRemote) timing.answersCallId = callIdOf(seen.traceState);
-    return options?.kind === SpanKind.CLIENT ? this.nameCall(timing) : undefined;
-  }
-
+  /** The context for the call that a client span makes, if that is to be paired with its callee. */
   private nameCall(timing: Timing): SpanContext | undefined {
     const callId = this.finisher.observer.callIdFor(timing.operation);
     const outgoing = callId === 0 ? undefined : withCallId(timing.flow, callId);

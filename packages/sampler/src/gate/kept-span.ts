@@ -1,46 +1,69 @@
-import { type Span, type SpanContext, SpanStatusCode, type TimeInput } from '@opentelemetry/api';
+import { type Span, SpanStatusCode, type TimeInput } from '@opentelemetry/api';
+import { isBelow } from '../policy/trace-random.ts';
+import { hasException, prepareForExport, type SdkSpan } from '../sdk/exported-span.ts';
+import { PROBABILITY_ATTRIBUTE } from '../span-attributes.ts';
+import { believedEnd } from './clock.ts';
 import type { Outcome } from './span-observer.ts';
 import type { SpanSource } from './span-source.ts';
-import type { SdkSpan, Timing } from './timing.ts';
-import { withoutCallId, withoutThreshold } from './trace-state.ts';
+import type { SpanStart } from './span-start.ts';
+import { Timing } from './timing.ts';
 
-export const KEPT: unique symbol = Symbol('spanwise.kept');
+const KEPT: unique symbol = Symbol('spanwise.kept');
 
-export interface Kept {
+export interface Kept extends Pick<SpanStart, 'kind' | 'name'> {
   readonly timing: Timing;
   readonly source: SpanSource;
-  readonly startName: string;
-  readonly outcome: Outcome;
-  /** Whether the span was kept with a probability below 1. */
-  readonly byChance: boolean;
+  readonly givenStart: TimeInput | undefined;
+  /** That with which the policy keeps the span, as far as its start tells. */
+  readonly probability: number;
+  /** In a dry run the span is exported whatever that probability. */
+  readonly isDryRun: boolean;
   readonly sdkEnd: Span['end'];
 }
 
 /** A kept span stays the SDK's own object, so processors and exporters see what they always saw. */
 export type KeptSpan = SdkSpan & { [KEPT]?: Kept };
 
-export function presentContext(span: Span, context: SpanContext): void {
-  span.spanContext = (): SpanContext => context;
+/** Undefined for a span that has not passed the gate. */
+export const timingOf = (span: Span | undefined): Timing | undefined =>
+  span instanceof Timing ? span : (span as KeptSpan | undefined)?.[KEPT]?.timing;
+
+function markProbability(span: SdkSpan, { source, timing, isDryRun }: Kept, probability: number): void {
+  const headRate = source.finisher.headRateOf(timing.flow.traceState);
+  span.setAttribute(PROBABILITY_ATTRIBUTE, isDryRun ? headRate : probability * headRate);
 }
 
-/** Gives the span the trace state that it is exported with. What it passed on stays as it was. */
-export function prepareForExport(span: Span, flow: SpanContext, byChance: boolean): void {
-  const cleaned = withoutCallId(flow.traceState);
-  const traceState = byChance ? withoutThreshold(cleaned) : cleaned;
-  if (span.spanContext().traceState !== traceState) presentContext(span, { ...flow, traceState });
+/** Moves the span to its final operation. Returns the probability with which it is kept: now, or else at its start. */
+function settle(span: SdkSpan, kept: Kept): number {
+  const { timing, source, name, kind } = kept;
+  const started = timing.operation;
+  timing.operation = source.keys.atEnd(started, name, String(span.name), kind, span.attributes);
+  if (started.settlesInto === undefined || kept.probability === 1) return kept.probability;
+  const probability = Math.max(kept.probability, source.finisher.finalProbability(timing, kind));
+  if (probability !== kept.probability) markProbability(span, kept, probability);
+  return probability;
 }
 
-function report(span: SdkSpan, { timing, source, startName, outcome, byChance }: Kept, time?: TimeInput): void {
+function report(span: SdkSpan, kept: Kept, time?: TimeInput): void {
+  const { timing, source, isDryRun } = kept;
   const { finisher } = source;
-  const end = finisher.endOf(timing, time);
+  const { request, isTraced } = timing;
+  const end = believedEnd(timing.start, kept.givenStart, time, finisher.clock);
   const selfTime = timing.close(end);
   const duration = end - timing.start;
-  prepareForExport(span, timing.flow, byChance);
-  finisher.settleRoute(timing, source.keys, startName, span);
-  const { code } = span.status;
-  const wouldBeRescued = outcome === 'skipped' && finisher.rescueReason(timing, duration, selfTime, code) !== undefined;
-  const failed = code === SpanStatusCode.ERROR;
-  finisher.observer.spanEnded(timing, duration, selfTime, failed, wouldBeRescued ? 'rescued' : outcome, span);
+  const probability = settle(span, kept);
+  prepareForExport(span, timing.flow, probability < 1 && !isDryRun);
+
+  const failed = span.status.code === SpanStatusCode.ERROR;
+  let outcome: Outcome = isTraced ? 'kept' : 'untraced';
+  if (isTraced && isDryRun && !isBelow(request.random, probability)) {
+    outcome = finisher.rescueReason(timing, duration, selfTime, failed || hasException(span)) ? 'rescued' : 'skipped';
+    if (outcome === 'skipped') request.holdInDryRun(timing.operation);
+  }
+  const isSlow = duration > timing.operation.slowAfter;
+  if (isTraced) finisher.budget.spansSeen++;
+  finisher.observer.spanEnded(timing, duration, selfTime, failed, outcome, span);
+  if (timing.isEntry) request.close(end, isSlow || failed || hasException(span));
 }
 
 function end(this: KeptSpan, time?: TimeInput): void {
@@ -54,6 +77,7 @@ function end(this: KeptSpan, time?: TimeInput): void {
 }
 
 export function watchKeptSpan(span: KeptSpan, kept: Kept): void {
+  markProbability(span, kept, kept.probability);
   span[KEPT] = kept;
   span.end = end;
 }

@@ -1,150 +1,88 @@
 import {
   type Attributes,
-  type AttributeValue,
   type Context,
-  type Exception,
   type Link,
   type Span,
   type SpanContext,
   type SpanOptions,
-  type SpanStatus,
   SpanStatusCode,
   type TimeInput,
   TraceFlags,
   trace,
 } from '@opentelemetry/api';
-import type { Operation } from '../keys/operation.ts';
-import { RESCUED_ATTRIBUTE, type RescueReason } from '../span-attributes.ts';
-import { fromTimeInput, toHrTime } from './clock.ts';
-import { prepareForExport } from './kept-span.ts';
-import type { SpanSource } from './span-source.ts';
-import { type SdkSpan, type SpanFacts, Timing } from './timing.ts';
+import { isBelow } from '../policy/trace-random.ts';
+import type { LocalRequest } from '../request/local-request.ts';
+import { asAtStart } from '../rescue/start-context.ts';
+import { type Exported, prepareForExport, type SdkSpan, underExported } from '../sdk/exported-span.ts';
+import type { Decided } from '../sdk/gated-tracer.ts';
+import { PROBABILITY_ATTRIBUTE, RESCUED_ATTRIBUTE, type RescueReason } from '../span-attributes.ts';
+import { believedEnd, timeToExport } from './clock.ts';
+import { RememberingSpan } from './remembering-span.ts';
+import type { SpanStart } from './span-start.ts';
+import type { Timing } from './timing.ts';
 
-/** The SDK's default limit on events, and on links. */
-const MAX_DEFERRED = 128;
-/** Well above the SDK's default limit, which still applies at a rescue. */
-const MAX_ATTRIBUTES = 1024;
-/** Longer chains are cut, or spans that start one another and never end would all stay in memory. */
-const MAX_RESCUED_ANCESTORS = 64;
-const UNSET: SpanStatus = Object.freeze({ code: SpanStatusCode.UNSET });
+/** Longer chains of spans that no request holds are cut, or those that never end would all stay in memory. */
+const MAX_UNHELD_ANCESTORS = 64;
 
-const isTimeInput = (value: unknown): value is TimeInput =>
-  typeof value === 'number' || value instanceof Date || Array.isArray(value);
-
-/**
- * A span that is only timed. It hands out its nearest kept ancestor's context, and remembers what it is told
- * in case it is rescued. After that it forwards everything to the SDK's span.
- */
-export class SkippedSpan extends Timing implements Span, SpanFacts {
-  name: string;
-  status: SpanStatus = UNSET;
+/** A span that is only timed. It hands out its nearest kept ancestor's context, and can still be exported later. */
+export class SkippedSpan extends RememberingSpan implements Span {
   /** Replaces `flow` towards a callee while it carries a call id. */
   outgoing: SpanContext | undefined = undefined;
-  private readonly source: SpanSource;
+  /** What the user's sampler said, where it was asked. */
+  decided: Decided | undefined = undefined;
   private readonly startName: string;
-  private readonly options: SpanOptions | undefined;
-  private ownAttributes: Attributes | undefined;
-  private context: Context | undefined;
-  private attributesSet = 0;
-  private deferred: Record<'events' | 'links', ((span: Span) => void)[]> | undefined = undefined;
-  /** The nearest skipped ancestor below the kept one. */
-  private above: SkippedSpan | undefined = undefined;
-  private depth = 0;
-  private rescued: SdkSpan | undefined = undefined;
+  private readonly startLinks: Link[] | undefined;
+  private readonly givenStart: TimeInput | undefined;
+  /** These two are let go once the span can no longer be exported. */
+  private context: Context | undefined = undefined;
+  private active: Context | undefined = undefined;
+  /** The nearest ancestor in the process that is exported, or still could be. */
+  private above: Timing | undefined = undefined;
+  private unheldAncestors = 0;
+  /** Whether its request holds it, and will settle it. */
+  private isHeld = false;
+  /** Whether `end` has returned. Until then that method is the one to end the SDK's span. */
+  private isFinished = false;
+  private endedAt = 0;
+  private givenEnd: TimeInput | undefined = undefined;
+  private selfTime = 0;
 
-  constructor(
-    source: SpanSource,
-    operation: Operation,
-    start: number,
-    random: number,
-    flow: SpanContext,
-    parent: Timing | undefined,
-    name: string,
-    options: SpanOptions | undefined,
-    context: Context,
-  ) {
-    super(operation, start, random, flow, parent);
-    this.name = name;
-    this.source = source;
-    this.startName = name;
-    this.options = options;
-    // Callers may reuse their attributes for the next span.
-    this.ownAttributes = options?.attributes === undefined ? undefined : { ...options.attributes };
-    // An untraced span is never rescued, and its context would only keep its ancestors alive.
-    const isTraced = (flow.traceFlags & TraceFlags.SAMPLED) !== 0;
-    this.context = isTraced ? context : undefined;
-    if (!isTraced || !(parent instanceof SkippedSpan)) return;
-    const above = parent.nearestRescuable();
-    if (above === undefined) return;
-    if (above.depth < MAX_RESCUED_ANCESTORS) {
-      this.above = above;
-      this.depth = above.depth + 1;
+  constructor(started: SpanStart, request: LocalRequest, flow: SpanContext, isTraced: boolean) {
+    super(started, request, flow, isTraced);
+    this.startName = started.name;
+    this.startLinks = started.options?.links?.slice();
+    this.givenStart = started.options?.startTime;
+    // An untraced span is never exported, and its context would only keep its ancestors alive.
+    if (!isTraced) return;
+    this.isHeld = request.hold(this);
+    this.context = started.context;
+    this.active = this.isHeld ? started.active : started.context;
+    const above = SkippedSpan.stillOfUse(started.parent);
+    this.above = above;
+    if (this.isHeld || !(above instanceof SkippedSpan)) return;
+    if (above.unheldAncestors < MAX_UNHELD_ANCESTORS) {
+      this.unheldAncestors = above.unheldAncestors + 1;
     } else {
-      this.context = trace.deleteSpan(context);
+      this.above = above.nearestExported() ?? request.entry;
+      this.context = this.active = trace.deleteSpan(started.context);
     }
   }
 
-  /** Some instrumentations read this back, as they can on the SDK's spans. */
-  get attributes(): Attributes {
-    this.ownAttributes ??= {};
-    return this.ownAttributes;
+  /** Passes over the skipped spans that are gone for good. */
+  private static stillOfUse(from: Timing | undefined): Timing | undefined {
+    let span = from;
+    while (span instanceof SkippedSpan && span.context === undefined && span.exported === undefined) span = span.above;
+    return span;
+  }
+
+  /** Sentry finds a request's root here, and from it the baggage for outgoing calls. */
+  get _sentryRootSpan(): Span | undefined {
+    const span: (Span & { _sentryRootSpan?: Span }) | undefined = this.nearestExported()?.exported?.span;
+    return span?._sentryRootSpan ?? span;
   }
 
   spanContext(): SpanContext {
     return this.outgoing ?? this.flow;
-  }
-
-  /** True in a traced request, because instrumentations tell a span that is not recording nothing worth rescuing. */
-  isRecording(): boolean {
-    return !this.ended && (this.flow.traceFlags & TraceFlags.SAMPLED) !== 0;
-  }
-
-  setAttribute(key: string, value: AttributeValue): this {
-    if (this.ended || value === undefined || value === null) return this;
-    if (this.attributesSet < MAX_ATTRIBUTES) this.attributesSet += Number(this.attributes[key] === undefined);
-    else if (this.attributes[key] === undefined) return this;
-    this.attributes[key] = value;
-    this.rescued?.setAttribute(key, value);
-    return this;
-  }
-
-  setAttributes(attributes: Attributes): this {
-    for (const key in attributes) this.setAttribute(key, attributes[key] as AttributeValue);
-    return this;
-  }
-
-  addEvent(name: string, attributesOrTime?: Attributes | TimeInput, time?: TimeInput): this {
-    if (!this.isRecording()) return this;
-    const attributes = isTimeInput(attributesOrTime) ? undefined : { ...attributesOrTime };
-    const at = this.momentOf(time ?? (isTimeInput(attributesOrTime) ? attributesOrTime : undefined));
-    return this.defer('events', (span) => span.addEvent(name, attributes, toHrTime(at, this.source.finisher.clock)));
-  }
-
-  recordException(exception: Exception, time?: TimeInput): void {
-    if (!this.isRecording()) return;
-    const at = this.momentOf(time);
-    this.defer('events', (span) => span.recordException(exception, toHrTime(at, this.source.finisher.clock)));
-  }
-
-  addLink(link: Link): this {
-    return this.isRecording() ? this.defer('links', (span) => span.addLink(link)) : this;
-  }
-
-  addLinks(links: Link[]): this {
-    for (const link of links) this.addLink(link);
-    return this;
-  }
-
-  setStatus(status: SpanStatus): this {
-    // As in the SDK, OK is final and UNSET changes nothing.
-    if (this.ended || this.status.code === SpanStatusCode.OK || status.code === SpanStatusCode.UNSET) return this;
-    this.status = { ...status };
-    return this;
-  }
-
-  updateName(name: string): this {
-    if (!this.ended) this.name = name;
-    return this;
   }
 
   end(time?: TimeInput): void {
@@ -154,77 +92,154 @@ export class SkippedSpan extends Timing implements Span, SpanFacts {
     } catch (error) {
       this.source.finisher.observer.faultCaught(error);
     }
-    this.context = undefined;
-    this.deferred = undefined;
-    this.above = this.above?.nearestRescuable();
+    this.isFinished = true;
+    if (!this.isHeld) this.release();
   }
 
-  private finish(time: TimeInput | undefined): void {
-    const { finisher, keys } = this.source;
-    const traced = this.isRecording();
-    const end = finisher.endOf(this, time);
-    const selfTime = this.close(end);
-    const duration = end - this.start;
-    const { code } = this.status;
-    finisher.settleRoute(this, keys, this.startName, this);
-    if (traced && this.rescued === undefined) {
-      const reason = finisher.rescueReason(this, duration, selfTime, code);
-      if (reason !== undefined) this.rescue(reason);
-    }
-    const { rescued } = this;
-    if (rescued !== undefined) {
-      rescued.updateName(this.name).setStatus(this.status);
-      if (code === SpanStatusCode.ERROR) rescued.setAttribute(RESCUED_ATTRIBUTE, 'error');
-      prepareForExport(rescued, this.flow, true);
-      rescued.end(toHrTime(end, finisher.clock));
-    }
-    const outcome = rescued !== undefined ? 'rescued' : traced ? 'skipped' : 'untraced';
-    finisher.observer.spanEnded(this, duration, selfTime, code === SpanStatusCode.ERROR, outcome, rescued);
-  }
-
-  private momentOf(time: TimeInput | undefined): number {
-    const { clock } = this.source.finisher;
-    return time === undefined ? clock.now() : fromTimeInput(time, clock);
-  }
-
-  private defer(list: 'events' | 'links', apply: (span: Span) => void): this {
-    if (this.rescued !== undefined) {
-      apply(this.rescued);
-      return this;
-    }
-    this.deferred ??= { events: [], links: [] };
-    if (this.deferred[list].push(apply) > MAX_DEFERRED) this.deferred[list].shift();
-    return this;
-  }
-
-  /** This span or the nearest skipped one above it that is still open, or was rescued. */
-  private nearestRescuable(): SkippedSpan | undefined {
-    let span: SkippedSpan | undefined = this;
-    while (span?.ended && span.rescued === undefined) span = span.above;
+  override nearestExported(): Timing | undefined {
+    let span: Timing | undefined = this;
+    while (span instanceof SkippedSpan && span.exported === undefined) span = span.above;
     return span;
   }
 
-  /** Starts the SDK's span, after those of the open skipped ancestors. The chain's length bounds the recursion. */
-  private rescue(reason: RescueReason): void {
-    const above = this.above?.nearestRescuable();
-    if (above !== undefined && above.rescued === undefined) above.rescue('ancestor');
-    const isRemote = trace.getSpanContext(this.context as Context)?.isRemote;
-    const parent = above?.rescued !== undefined ? above.flow : isRemote ? { ...this.flow, isRemote } : this.flow;
+  override selfTimeUntil(end: number): number {
+    return this.ended ? this.selfTime : super.selfTimeUntil(end);
+  }
+
+  /** Exports the span after all, under its skipped ancestors. One that is still open is exported when it ends. */
+  rescue(reason: RescueReason): void {
+    const ancestors: SkippedSpan[] = [];
+    let above = SkippedSpan.stillOfUse(this.above);
+    for (; above instanceof SkippedSpan && above.exported === undefined; above = SkippedSpan.stillOfUse(above.above)) {
+      ancestors.push(above);
+    }
+    for (const ancestor of ancestors.reverse()) ancestor.rescueAlone('ancestor');
+    this.rescueAlone(reason);
+  }
+
+  /** Call when its request no longer holds it. */
+  release(): void {
+    this.isHeld = false;
+    // Whatever fails later under a thinned root can be exported only with that root.
+    if (!this.isFinished || (this.request.isThinned && this.isEntry)) return;
+    this.context = this.active = undefined;
+    this.above = SkippedSpan.stillOfUse(this.above);
+  }
+
+  private finish(time: TimeInput | undefined): void {
+    const { finisher } = this.source;
+    const { request, hasError } = this;
+    const end = believedEnd(this.start, this.givenStart, time, finisher.clock);
+    const duration = end - this.start;
+    const selfTime = this.close(end);
+    this.selfTime = selfTime;
+    this.endedAt = end;
+    this.givenEnd = time;
+    const probability = this.settle();
+    const failed = this.status.code === SpanStatusCode.ERROR;
+    if (!this.isTraced) {
+      finisher.observer.spanEnded(this, duration, selfTime, failed, 'untraced', undefined);
+      return;
+    }
+
+    finisher.budget.spansSeen++;
+    const isWanted = isBelow(request.random, probability);
+    const isSlow = duration > this.operation.slowAfter;
+    if (isWanted) this.markAsKept(probability);
+    else this.rescueIfDue(duration, selfTime);
+    const span = this.exported?.span;
+    const outcome = span === undefined ? 'skipped' : isWanted ? 'kept' : 'rescued';
+    // The kept children of a span that is kept only now are under another parent.
+    const isMisplaced = isWanted && selfTime < duration;
+    finisher.observer.spanEnded(this, duration, selfTime, failed, outcome, isMisplaced ? undefined : span);
+    if (this.isEntry) request.close(end, isSlow || hasError);
+    if (this.exported === undefined) return;
+    if (span === undefined) finisher.rescuedLate(this, hasError);
+    this.endExported(!isWanted || probability < 1);
+  }
+
+  /** Moves the span to its final operation. Returns that one's probability, or 0 where the start has decided. */
+  private settle(): number {
+    const { keys, finisher } = this.source;
+    const started = this.operation;
+    if (started.alwaysSettles || this.name !== this.startName || this.hasGainedNamingKey()) {
+      this.operation = keys.atEnd(started, this.startName, String(this.name), this.kind, this.attributes);
+    } else {
+      keys.atUnchangedEnd(started);
+    }
+    return started.settlesInto === undefined ? 0 : finisher.finalProbability(this, this.kind);
+  }
+
+  private hasGainedNamingKey(): boolean {
+    const { pairs } = this;
+    const { roles } = this.source.finisher;
+    for (let index = this.pairsAtStart; index < pairs.length; index += 2) {
+      if (roles.isNaming(pairs[index] as string)) return true;
+    }
+    return false;
+  }
+
+  private markAsKept(probability: number): void {
+    const mark = probability * this.source.finisher.headRateOf(this.flow.traceState);
+    if (this.exported === undefined) {
+      this.startExported({ [PROBABILITY_ATTRIBUTE]: mark });
+      return;
+    }
+    // It was rescued as an ancestor. It would have been exported anyway, so it counts as kept.
+    delete this.exported.span.attributes[RESCUED_ATTRIBUTE];
+    this.exported.span.setAttribute(PROBABILITY_ATTRIBUTE, mark);
+  }
+
+  private rescueIfDue(duration: number, selfTime: number): void {
+    if (this.exported !== undefined) {
+      if (this.hasError) this.exported.span.setAttribute(RESCUED_ATTRIBUTE, 'error');
+      return;
+    }
+    this.isHeld ||= this.request.hold(this);
+    const reason =
+      this.source.finisher.rescueReason(this, duration, selfTime, this.hasError) ??
+      (this.isHeld ? undefined : this.request.settleUnheld(this, selfTime));
+    if (reason !== undefined) this.rescue(reason);
+  }
+
+  private rescueAlone(reason: RescueReason): void {
+    if (this.exported !== undefined || this.context === undefined) return;
+    this.startExported({ [RESCUED_ATTRIBUTE]: reason });
+    if (this.exported === undefined || !this.isFinished) return;
+    this.source.finisher.rescuedLate(this, this.hasError);
+    this.endExported(true);
+  }
+
+  /** Starts the SDK's span as it would have started: with the name, attributes and context of that moment. */
+  private startExported(marks: Attributes): void {
+    const { source, request, flow } = this;
+    const parent = this.above?.nearestExported();
+    const origin = parent?.exported?.origin ?? request.origin;
     const options: SpanOptions = {
-      ...this.options,
-      attributes: { [RESCUED_ATTRIBUTE]: reason, ...this.attributes },
-      startTime: toHrTime(this.start, this.source.finisher.clock),
+      kind: this.kind,
+      root: this.isEntry && request.caller === 'none',
+      links: this.startLinks,
+      attributes: { ...marks, ...this.attributesAtStart() },
+      startTime: timeToExport(this.givenStart, this.start, origin),
     };
-    const span = this.source.startSdkSpan(
-      this.startName,
-      options,
-      trace.setSpanContext(this.context as Context, parent),
-    );
+    const start = (context: Context): Span => source.tracer.startSpan(this.startName, options, context, this.decided);
+    const context = this.context as Context;
+    const span = asAtStart(this.active as Context, request, () => {
+      if (parent !== undefined) return underExported(parent, flow.traceState, context, start);
+      return start(this.isEntry ? context : trace.setSpanContext(context, flow));
+    });
     // The user's sampler has the last word.
     if ((span.spanContext().traceFlags & TraceFlags.SAMPLED) === 0) return;
-    this.rescued = span as SdkSpan;
-    this.flow = span.spanContext();
+    this.exported = { span: span as SdkSpan, origin };
+    this.flow = { ...span.spanContext(), traceState: flow.traceState };
     this.above = undefined;
-    for (const apply of Object.values(this.deferred ?? {}).flat()) apply(span);
+    if (this.name !== this.startName) span.updateName(this.name);
+    this.catchUp(this.exported);
+  }
+
+  private endExported(byChance: boolean): void {
+    const { span, origin } = this.exported as Exported;
+    prepareForExport(span, this.flow, byChance);
+    span.end(timeToExport(this.givenEnd, this.endedAt, origin));
   }
 }

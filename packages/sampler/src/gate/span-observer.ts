@@ -1,5 +1,6 @@
 import type { Operation } from '../keys/operation.ts';
-import type { SdkSpan, Timing } from './timing.ts';
+import type { SdkSpan } from '../sdk/exported-span.ts';
+import type { Timing } from './timing.ts';
 
 /**
  * What became of a span. `untraced` means that the user's own sampler dropped it.
@@ -11,7 +12,7 @@ export type Outcome = 'kept' | 'skipped' | 'rescued' | 'untraced';
 export interface SpanObserver {
   /** A positive id, unique across the fleet, when this client span should be paired with its callee. Otherwise 0. */
   callIdFor(operation: Operation): number;
-  /** Called once for each span. `recorded` is the SDK's span where there is one. */
+  /** Called once for each span. `recorded` is the SDK's span, where there is one with its true children. */
   spanEnded(
     timing: Timing,
     duration: number,
@@ -20,6 +21,8 @@ export interface SpanObserver {
     outcome: Outcome,
     recorded: SdkSpan | undefined,
   ): void;
+  /** A span that was reported as skipped has been exported after all. */
+  spanRescued(operation: Operation): void;
   /** A fault inside Spanwise, which the service was spared. */
   faultCaught(error: unknown): void;
 }

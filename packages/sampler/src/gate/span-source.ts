@@ -1,16 +1,15 @@
-import type { Context, Span, SpanOptions } from '@opentelemetry/api';
 import type { Sampler } from '@opentelemetry/sdk-trace-base';
 import type { ScopeKeys } from '../keys/scope-keys.ts';
+import type { GatedTracer } from '../sdk/gated-tracer.ts';
 import type { SpanFinisher } from './span-finisher.ts';
 
-/** One of the SDK's tracers, as the gate sees it. */
+/** One tracer, with all that its spans need from the gate. */
 export interface SpanSource {
-  /** The tracer's own `startSpan`. */
-  readonly startSdkSpan: (name: string, options: SpanOptions | undefined, context: Context) => Span;
-  /** The user's sampler, which decides which requests are traced. */
-  readonly headSampler: Sampler | undefined;
-  /** Whether that sampler is known to treat a span as it did the span's local parent, so that asking is needless. */
+  readonly tracer: GatedTracer;
+  /** Whether its sampler is known to treat a span as it did the span's local parent, so that asking is needless. */
   readonly followsParent: boolean;
+  /** Whether it belongs to an instrumentation, and not to the application. */
+  readonly isInstrumentation: boolean;
   readonly keys: ScopeKeys;
   readonly finisher: SpanFinisher;
 }

@@ -1,58 +1,68 @@
-import type { Attributes, Span, SpanContext, SpanStatus } from '@opentelemetry/api';
+import type { SpanContext } from '@opentelemetry/api';
 import type { Operation } from '../keys/operation.ts';
+import type { LocalRequest } from '../request/local-request.ts';
+import type { Exported } from '../sdk/exported-span.ts';
 import { ChildCover } from './child-cover.ts';
-
-/** What both the SDK's spans and skipped ones let the gate read. */
-export interface SpanFacts {
-  readonly name: string;
-  readonly attributes: Attributes;
-  readonly status: SpanStatus;
-}
-
-/** A span that the SDK records. */
-export interface SdkSpan extends Span, SpanFacts {
-  readonly parentSpanContext?: SpanContext;
-  /** In place of `parentSpanContext` before SDK 2. */
-  readonly parentSpanId?: string;
-  readonly events: readonly { name: string; attributes?: Attributes }[];
-}
 
 /** What the gate knows of every span, kept or not. Times are milliseconds on the gate's clock. */
 export class Timing {
   operation: Operation;
   readonly start: number;
-  /** The trace's number from `traceRandom`. */
-  readonly random: number;
+  readonly request: LocalRequest;
   /** The context that this span's children inherit. It holds no call id. */
   flow: SpanContext;
+  /** Whether the user's sampler traces this span. */
+  readonly isTraced: boolean;
   /** The id of the call that this client span makes, or zero. */
   callId = 0;
-  /** The id of the call that this entry span answers, or zero. */
-  answersCallId = 0;
-  /** Whether the span has no parent in any process. */
-  isRoot = false;
   ended = false;
+  /** Set once the SDK records the span. */
+  exported: Exported | undefined = undefined;
   private children: ChildCover | undefined = undefined;
   private siblings: ChildCover | undefined = undefined;
 
-  constructor(operation: Operation, start: number, random: number, flow: SpanContext, parent: Timing | undefined) {
+  constructor(
+    operation: Operation,
+    start: number,
+    request: LocalRequest,
+    flow: SpanContext,
+    isTraced: boolean,
+    parent: Timing | undefined,
+  ) {
     this.operation = operation;
     this.start = start;
-    this.random = random;
+    this.request = request;
     this.flow = flow;
+    this.isTraced = isTraced;
     if (parent === undefined || parent.ended) return;
     parent.children ??= new ChildCover();
     this.siblings = parent.children;
     this.siblings.childStarted(start);
   }
 
+  /** Whether this is its request's first span in the process. */
+  get isEntry(): boolean {
+    return this.request.entry === this;
+  }
+
+  /** This span or the nearest above it in the process that the SDK records. */
+  nearestExported(): Timing | undefined {
+    return this;
+  }
+
+  /** Its self time, were it to end at `end`. */
+  selfTimeUntil(end: number): number {
+    const covered = this.children === undefined ? 0 : this.children.within(this.start, end);
+    return Math.max(0, end - this.start - covered);
+  }
+
   /** Closes the span at `end`, which is not before its start, and returns its self time. */
   close(end: number): number {
-    const covered = this.children === undefined ? 0 : this.children.within(this.start, end);
+    const selfTime = this.selfTimeUntil(end);
     this.ended = true;
     this.siblings?.childEnded(this.start, end);
     this.siblings = undefined;
     this.children = undefined;
-    return Math.max(0, end - this.start - covered);
+    return selfTime;
   }
 }

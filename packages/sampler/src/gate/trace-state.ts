@@ -37,3 +37,13 @@ export function withoutThreshold(state: TraceState | undefined): TraceState | un
   if (rest.length === fields.length) return state;
   return rest.length > 0 ? state.set(OTEL_KEY, rest.join(';')) : without(state, OTEL_KEY);
 }
+
+const THRESHOLD = /(?:^|;)th:([0-9a-f]{1,14})(?:;|$)/;
+
+/** The probability with which head sampling traced a request, as its `th` says. 1 where there is none. */
+export function headRateOf(state: TraceState | undefined): number {
+  const digits = state === undefined ? undefined : THRESHOLD.exec(state.get(OTEL_KEY) ?? '')?.[1];
+  if (digits === undefined) return 1;
+  const range = 16n ** BigInt(digits.length);
+  return Number(range - BigInt(`0x${digits}`)) / Number(range);
+}

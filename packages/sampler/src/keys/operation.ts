@@ -1,12 +1,12 @@
-import type { SpanKind } from '@opentelemetry/api';
+import { SpanKind } from '@opentelemetry/api';
 import { RANDOM_RANGE } from '../policy/trace-random.ts';
 
-/** Names an operation within one service, from what is known when its span starts. */
+/** Names an operation within one service, from what is known when its span ends. */
 export interface OperationKey {
   /** The name of the tracer, which is usually that of the instrumentation library. */
   readonly scope: string;
   readonly kind: SpanKind;
-  /** The span's name at its start, with ids stripped. */
+  /** The span's name with ids stripped. For a database, its verb and tables. */
   readonly name: string;
   /** A server's route, a client's peer or a message's destination. Otherwise empty. */
   readonly target: string;
@@ -16,12 +16,38 @@ export function operationId({ scope, kind, name, target }: OperationKey): string
   return `${kind} ${scope.length} ${name.length} ${scope}${name}${target}`;
 }
 
+export function displayName({ kind, name, target }: OperationKey): string {
+  return kind === SpanKind.CLIENT || name.includes(target) ? name : `${name} ${target}`;
+}
+
+/** What a policy says of one operation. */
+export interface Verdict {
+  readonly probability: number;
+  /** Whether the probability also applies to an entry span, and then to its whole request. */
+  readonly thinsRequests?: boolean;
+}
+
 /** One row of the in-memory table. */
 export class Operation {
   readonly key: OperationKey;
   probability = 1;
-  /** The probability on the scale of `traceRandom`, so that a decision compares two small integers. */
+  thinsRequests = false;
+
+  /** The same two for a span that starts under this key, and may end under another. */
+  startProbability = 1;
+  startThinsRequests = false;
+  /** `startProbability` on the scale of `traceRandom`, so that a decision compares two small integers. */
   keepBelow: number = RANDOM_RANGE;
+  /** The other operations that such spans have turned out to be. */
+  settlesInto: Set<Operation> | undefined = undefined;
+  /** Whether any span has ended under this key. Only such rows are reported. */
+  isFinal = false;
+  /** Whether its spans must be looked at again at their end, even if nothing about them has changed. */
+  alwaysSettles = false;
+  isDatabaseCall = false;
+  /** The names that its spans start under, where those differ from the key's. Pins on them apply too. */
+  readonly aliases: string[] = [];
+
   /** A skipped span that lasts longer, in milliseconds, is rescued. So is one with more self time than the second. */
   slowAfter: number = Number.POSITIVE_INFINITY;
   slowSelfAfter: number = Number.POSITIVE_INFINITY;
@@ -34,8 +60,21 @@ export class Operation {
     this.key = key;
   }
 
-  setProbability(probability: number): void {
+  follow({ probability, thinsRequests = false }: Verdict): void {
     this.probability = probability;
-    this.keepBelow = Math.ceil(probability * RANDOM_RANGE);
+    this.thinsRequests = thinsRequests;
+    this.updateStart();
+  }
+
+  /** A span starts with the lowest probability that it could end with. Skipping can be undone, and keeping cannot. */
+  updateStart(): void {
+    const endings = [...(this.settlesInto ?? [])];
+    if (this.isFinal || endings.length === 0) endings.push(this);
+    this.startProbability = endings.reduce((lowest, { probability }) => Math.min(lowest, probability), 1);
+    this.keepBelow = Math.ceil(this.startProbability * RANDOM_RANGE);
+    // A request that is thinned by mistake loses the spans in it. A query has none to lose.
+    this.startThinsRequests =
+      endings.some(({ thinsRequests }) => thinsRequests) &&
+      endings.every(({ thinsRequests, isDatabaseCall }) => thinsRequests || isDatabaseCall);
   }
 }

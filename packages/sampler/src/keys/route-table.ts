@@ -1,7 +1,7 @@
 import { stripIds } from './strip-ids.ts';
 
 const MAX_ROUTES = 2000;
-const MAX_ALIASES = 2000;
+const MAX_PATHS = 2000;
 const MAX_SEGMENTS = 32;
 const PARAMETER = /^(?::\w+|\{\w+\}|\[\w+\]|<[\w:]+>)$/;
 
@@ -49,12 +49,8 @@ export class RouteTable {
       this.known.add(route);
       segmentsOf(route).reduce((node, segment) => node.child(segment), this.root).route = route;
     }
-    if (this.predict(path) === undefined) this.remember(route, path);
-  }
-
-  /** For paths with this template only. A guessed `/{id}` in the tree would swallow `/health`. */
-  remember(route: string, path: string): void {
-    if (this.byTemplatedPath.size >= MAX_ALIASES) this.byTemplatedPath.clear();
+    if (this.predict(path) !== undefined) return;
+    if (this.byTemplatedPath.size >= MAX_PATHS) this.byTemplatedPath.clear();
     this.byTemplatedPath.set(stripIds(path), route);
   }
 }

@@ -1,113 +1,173 @@
 import { type Attributes, SpanKind } from '@opentelemetry/api';
+import { NAMED_ATTRIBUTE } from '../span-attributes.ts';
+import { databaseNameOf } from './database-names.ts';
 import type { Operation } from './operation.ts';
+import { OperationCache } from './operation-cache.ts';
 import type { OperationTable } from './operation-table.ts';
-import { RouteTable } from './route-table.ts';
-import { destinationOf, isNotFound, pathOf, peerHostOf, peerPortOf, routeOf } from './span-target.ts';
+import { PathTemplates } from './path-templates.ts';
+import { type AddressInName, addressIn, graphqlNameOf, isRawPath } from './span-name.ts';
+import { destinationOf, isNotFound, pathOf, peerHostOf, peerPortOf, routeOf, textOf, urlOf } from './span-target.ts';
 import { stripIds } from './strip-ids.ts';
 
-const MAX_CACHED = 4096;
-const MAX_TEXT_LENGTH = 255;
 const NO_ATTRIBUTES: Attributes = {};
+const MAX_ALIASES = 16;
+/** Aliases are sent to the controller, so a name that could hold a statement or a slug is none. */
+const DATABASE_ALIAS = /^[\w.:/-]{1,80}(?: [\w.-]{1,64})?$/;
+const OTHER_ALIAS = /^(?:HTTPS? )?[a-z.]{1,40}$/i;
 
-/** A name's operations by target, then by port and kind, so that a look-up builds no string. */
-type ByTarget = Map<string, Map<number, Operation>>;
-
-/** Finds the operation of each span that one tracer starts. */
+/** Finds the operation of each span that one tracer starts: first as far as its start tells, then at its end. */
 export class ScopeKeys {
-  private readonly scope: string;
   private readonly table: OperationTable;
-  private readonly routes = new RouteTable();
-  private readonly internal = new Map<string, Operation>();
-  private readonly targeted = new Map<string, ByTarget>();
-  private cached = 0;
-  private generation: number;
+  private readonly cache: OperationCache;
+  private readonly served: PathTemplates;
+  private readonly called: PathTemplates;
 
   constructor(scope: string, table: OperationTable) {
-    this.scope = scope.slice(0, MAX_TEXT_LENGTH);
     this.table = table;
-    this.generation = table.generation;
+    this.cache = new OperationCache(scope, table);
+    this.served = new PathTemplates(table.isPrivate);
+    this.called = new PathTemplates(table.isPrivate);
   }
 
   atStart(name: string, kind: SpanKind, attributes: Attributes | undefined): Operation {
-    if (this.generation !== this.table.generation) this.clearCache();
+    const { cache } = this;
+    cache.refresh();
+    const byName = kind === SpanKind.INTERNAL ? cache.internal.get(name) : null;
+    const operation = byName ?? this.resolve(name, kind, attributes ?? NO_ATTRIBUTES, false);
+    if (byName === undefined) {
+      const dependsOnAttributes = operation.isDatabaseCall || operation.alwaysSettles || name.includes('://');
+      cache.rememberInternal(name, dependsOnAttributes ? null : operation);
+    }
+    operation.idleSweeps = 0;
+    return operation;
+  }
+
+  /** The operation that a span turned out to be, now that its name, route and statement are known. */
+  atEnd(started: Operation, startName: string, endName: string, kind: SpanKind, attributes: Attributes): Operation {
+    const isRenamed = endName !== startName;
+    // A framework may give the route only in the new name.
+    const gainsRoute = kind === SpanKind.SERVER && isRenamed && endName.startsWith(`${startName} /`);
     const operation =
-      kind === SpanKind.INTERNAL
-        ? (this.internal.get(name) ?? this.admitInternal(name))
-        : this.findTargeted(name, kind, attributes ?? NO_ATTRIBUTES);
+      gainsRoute && routeOf(attributes) === undefined && pathOf(attributes) === undefined
+        ? this.cache.find(startName, kind, stripIds(endName.slice(startName.length + 1)), 0, true)
+        : this.ofFinished(endName, kind, attributes);
+    if (operation !== started && isRenamed) this.addAlias(operation, startName);
+    if (operation !== started && !isRenamed && this.cache.internal.get(startName) === started) {
+      this.cache.rememberInternal(startName, null);
+    }
+    this.table.settle(started, operation);
+    return operation;
+  }
+
+  /** For a span that ends with nothing new about it. */
+  atUnchangedEnd(operation: Operation): void {
+    if (!operation.isFinal) this.table.settle(operation, operation);
+  }
+
+  ofFinished(name: string, kind: SpanKind, attributes: Attributes): Operation {
+    this.cache.refresh();
+    const operation = this.resolve(name, kind, attributes, true);
     operation.idleSweeps = 0;
     return operation;
   }
 
-  /** The operation that a server span turned out to be, now that the framework has named its route. */
-  atServerEnd(started: Operation, startName: string, endName: string, attributes: Attributes): Operation {
-    const renamedTo = endName.startsWith(`${startName} /`) ? stripIds(endName.slice(startName.length + 1)) : undefined;
-    const route = routeOf(attributes) ?? renamedTo;
-    if (route === started.key.target) return started;
-    const path = pathOf(attributes);
-    let operation: Operation;
-    if (route !== undefined) {
-      if (path !== undefined) this.routes.learn(route, path);
-      operation = this.lookUp(startName, SpanKind.SERVER, route, 0);
-    } else if (path === undefined || (started.key.target !== '' && !isNotFound(attributes))) {
-      operation = started;
-    } else {
-      // Scanners try endless paths, so those that lead nowhere share one operation.
-      const target = isNotFound(attributes) ? '' : stripIds(path);
-      operation = this.table.admit({ scope: this.scope, kind: SpanKind.SERVER, name: stripIds(startName), target });
-      if (target !== '' && operation !== this.table.overflow) this.routes.remember(operation.key.target, path);
+  /** Takes the name as it is, less its ids. */
+  asNamed(name: string, kind: SpanKind, attributes: Attributes): Operation {
+    this.cache.refresh();
+    const route = kind === SpanKind.SERVER ? routeOf(attributes) : undefined;
+    return route ? this.cache.find(name, kind, route, 0, true) : this.withTarget(name, kind, attributes, false);
+  }
+
+  private resolve(name: string, kind: SpanKind, attributes: Attributes, hasEnded: boolean): Operation {
+    if (kind === SpanKind.SERVER) {
+      const operation = this.ofServer(name, attributes, hasEnded);
+      operation.alwaysSettles = true;
+      return operation;
     }
-    operation.idleSweeps = 0;
-    return operation;
-  }
-
-  private findTargeted(name: string, kind: SpanKind, attributes: Attributes): Operation {
-    if (kind === SpanKind.CLIENT) return this.lookUp(name, kind, peerHostOf(attributes), peerPortOf(attributes));
-    if (kind !== SpanKind.SERVER) return this.lookUp(name, kind, destinationOf(attributes), 0);
-    const path = pathOf(attributes);
-    const route = routeOf(attributes) ?? (path === undefined ? undefined : this.routes.predict(path));
-    return this.lookUp(name, kind, route ?? '', 0);
-  }
-
-  private lookUp(name: string, kind: SpanKind, target: string, port: number): Operation {
-    const slot = port * 8 + kind;
-    const cached = this.targeted.get(name)?.get(target)?.get(slot);
-    if (cached) return cached;
-    const operation = this.admitTargeted(stripIds(name), kind, target.slice(0, MAX_TEXT_LENGTH), port);
-    if (this.makeRoomFor(name + target)) {
-      const byTarget: ByTarget = this.targeted.get(name) ?? new Map();
-      this.targeted.set(name, byTarget.set(target, (byTarget.get(target) ?? new Map()).set(slot, operation)));
+    if (attributes[NAMED_ATTRIBUTE] === true) return this.withTarget(name, kind, attributes, false);
+    const query = databaseNameOf(name, attributes);
+    if (query !== undefined) {
+      const operation = this.withTarget(query, kind, attributes, true);
+      operation.isDatabaseCall = true;
+      this.addAlias(operation, name);
+      return operation;
+    }
+    const address = addressIn(name);
+    if (address !== undefined) return this.ofAddress(name, address, kind, attributes, hasEnded);
+    const graphqlName = graphqlNameOf(name, attributes);
+    const operation = this.withTarget(graphqlName ?? name, kind, attributes, false);
+    if (graphqlName !== undefined) {
+      operation.alwaysSettles = true;
+      this.addAlias(operation, name);
     }
     return operation;
   }
 
-  private admitTargeted(name: string, kind: SpanKind, target: string, port: number): Operation {
-    const key = { scope: this.scope, kind, name, target };
-    if (kind === SpanKind.SERVER) return target === '' ? this.table.admit(key) : this.table.admitTemplate(key);
-    if (kind !== SpanKind.CLIENT) return this.table.admit({ ...key, target: stripIds(target) });
-    return this.table.admit(port === 0 ? key : { ...key, target: `${target}:${port}` });
+  private withTarget(name: string, kind: SpanKind, attributes: Attributes, isTemplate: boolean): Operation {
+    if (kind === SpanKind.CLIENT)
+      return this.cache.find(name, kind, peerHostOf(attributes), peerPortOf(attributes), isTemplate);
+    const isMessage = kind === SpanKind.PRODUCER || kind === SpanKind.CONSUMER;
+    return this.cache.find(name, kind, isMessage ? destinationOf(attributes) : '', 0, isTemplate);
   }
 
-  private admitInternal(name: string): Operation {
-    const operation = this.table.admit({
-      scope: this.scope,
-      kind: SpanKind.INTERNAL,
-      name: stripIds(name),
-      target: '',
-    });
-    if (this.makeRoomFor(name)) this.internal.set(name, operation);
+  /** The route is the target, and the name is what remains without it: mostly the method. */
+  private ofServer(name: string, attributes: Attributes, hasEnded: boolean): Operation {
+    const { routes } = this.table;
+    const path = pathOf(attributes);
+    let route = routeOf(attributes);
+    const isNamed = attributes[NAMED_ATTRIBUTE] === true;
+    const address = isNamed || (route ?? path) === undefined ? undefined : addressIn(name);
+    if (path !== undefined) {
+      if (route === undefined && address?.path && !isRawPath(address.path, path)) route = stripIds(address.path);
+      if (route === undefined) route = this.guessRoute(path, attributes, hasEnded);
+      else if (hasEnded) routes.learn(route, path);
+    }
+    route ??= '';
+    const isTemplate = route !== '';
+    if (name.endsWith(` ${route}`))
+      return this.cache.find(name.slice(0, -route.length - 1), SpanKind.SERVER, route, 0, isTemplate);
+    if (address === undefined) return this.cache.find(name, SpanKind.SERVER, route, 0, isTemplate);
+    const rest = address.after === '' ? address.before.trimEnd() : address.before + route + address.after;
+    return this.cache.find(rest || route || 'HTTP', SpanKind.SERVER, route, 0, isTemplate);
+  }
+
+  private guessRoute(path: string, attributes: Attributes, hasEnded: boolean): string | undefined {
+    // Scanners try endless paths, so those that lead nowhere share one operation.
+    if (hasEnded && isNotFound(attributes)) return undefined;
+    return this.table.routes.predict(path) ?? (hasEnded ? this.served.learn(path) : this.served.predict(path));
+  }
+
+  /** For a span that is no server's, and has a URL or a path in its name. */
+  private ofAddress(
+    name: string,
+    { host, path, before, after }: AddressInName,
+    kind: SpanKind,
+    attributes: Attributes,
+    hasEnded: boolean,
+  ): Operation {
+    const template = textOf(attributes['url.template']);
+    if (host !== undefined && kind === SpanKind.CLIENT) {
+      // Another service's paths can hold anything, secrets too. As for any HTTP client, the peer says enough.
+      const rest = `${before}${template ?? ''}${after}`.trim().replace(/ +/g, ' ') || 'HTTP';
+      if (peerHostOf(attributes) === '') return this.cache.find(rest, kind, host);
+      return this.withTarget(rest, kind, attributes, false);
+    }
+    if (host !== undefined) return this.withTarget(before + host.replace(/:\d+$/, '') + after, kind, attributes, false);
+
+    const requested = pathOf(attributes) ?? addressIn(urlOf(attributes))?.path;
+    if (requested === undefined || !isRawPath(path, requested)) return this.withTarget(name, kind, attributes, false);
+    const route = kind === SpanKind.CLIENT ? template : (routeOf(attributes) ?? this.table.routes.predict(path));
+    const known = route ?? (hasEnded ? this.called.learn(path) : this.called.predict(path));
+    const operation = this.withTarget(`${before}${known ?? '/'}${after}`, kind, attributes, false);
+    operation.alwaysSettles = true;
     return operation;
   }
 
-  private makeRoomFor(text: string): boolean {
-    if (text.length > MAX_TEXT_LENGTH * 2) return false;
-    if (++this.cached > MAX_CACHED) this.clearCache();
-    return true;
-  }
-
-  private clearCache(): void {
-    this.internal.clear();
-    this.targeted.clear();
-    this.cached = 0;
-    this.generation = this.table.generation;
+  private addAlias(operation: Operation, name: string): void {
+    const { aliases, key, isDatabaseCall } = operation;
+    if (name === key.name || aliases.length >= MAX_ALIASES || aliases.includes(name)) return;
+    // After a bare command come its arguments.
+    const isSafe = isDatabaseCall ? DATABASE_ALIAS.test(name) && !name.startsWith(key.name) : OTHER_ALIAS.test(name);
+    if (isSafe && operation !== this.table.overflow) aliases.push(name);
   }
 }

@@ -1,9 +1,14 @@
 import type { Attributes, AttributeValue } from '@opentelemetry/api';
 import { withoutQuery } from './strip-ids.ts';
 
+/** The attributes that a key can depend on. A span that gains none of them, and no new name, ends as it started. */
+export const NAMING_KEY: RegExp =
+  /^(?:db\.(?:system|query|statement|operation|collection|mongodb|sql)|server\.|net\.peer\.(?:name|port)|peer\.service|messaging\.destination|graphql\.operation|url\.(?:template|path|full)|http\.(?:route|target|url))/;
+
 // Each fact is read under its stable semantic-convention name first, then under the older one.
 
-const text = (value: AttributeValue | undefined): string | undefined => (typeof value === 'string' ? value : undefined);
+export const textOf = (value: AttributeValue | undefined): string | undefined =>
+  typeof value === 'string' ? value : undefined;
 
 export function peerHostOf(attributes: Attributes): string {
   const host =
@@ -12,7 +17,7 @@ export function peerHostOf(attributes: Attributes): string {
     attributes['peer.service'] ??
     attributes['db.system.name'] ??
     attributes['db.system'];
-  return text(host) ?? '';
+  return textOf(host) ?? '';
 }
 
 /** Zero for none, and for the default ports of HTTP. */
@@ -26,16 +31,20 @@ export function destinationOf(attributes: Attributes): string {
     attributes['messaging.destination.template'] ??
     attributes['messaging.destination.name'] ??
     attributes['messaging.destination'];
-  return text(destination) ?? '';
+  return textOf(destination) ?? '';
 }
 
 export function routeOf(attributes: Attributes): string | undefined {
-  return text(attributes['http.route']) || undefined;
+  return textOf(attributes['http.route']) || undefined;
 }
 
 export function pathOf(attributes: Attributes): string | undefined {
-  const path = text(attributes['url.path'] ?? attributes['http.target']);
+  const path = textOf(attributes['url.path'] ?? attributes['http.target']);
   return path === undefined ? undefined : withoutQuery(path);
+}
+
+export function urlOf(attributes: Attributes): string {
+  return textOf(attributes['url.full'] ?? attributes['http.url']) ?? '';
 }
 
 export function isNotFound(attributes: Attributes): boolean {

@@ -1,11 +1,12 @@
 const MAX_LENGTH = 160;
-const ID = '{id}';
+export const ID = '{id}';
 
 // Each pattern can begin only where a word does, or a long word would take quadratic time.
 const QUERY_STRING = /(?<=[\w/}])[?#][^\s=?#]*=\S*/g;
 const QUOTED_LITERAL = /(?<!\w)'[^']*(?:'|$)/g;
 const EMAIL = /(?<![\w.+-])[\w.+-]+(?:@|%40)[a-z0-9-]+(?:\.[a-z0-9-]+)*\.[a-z]{2,}/gi;
 const UUID = /[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}/gi;
+const IP_ADDRESS = /(?<![\w.])\d{1,3}(?:\.\d{1,3}){3}(?::\d{1,5})?(?![\w.])/g;
 const WORD_WITH_DIGIT = /(?<![a-z])[a-z]*\d[a-z0-9]*/gi;
 const HEX = /^[0-9a-f]{8,}$/i;
 const DIGIT_RUN = /\d+/g;
@@ -28,6 +29,7 @@ export function stripIds(text: string): string {
     .replace(QUOTED_LITERAL, '?')
     .replace(EMAIL, ID)
     .replace(UUID, ID)
+    .replace(IP_ADDRESS, '{ip}')
     .replace(WORD_WITH_DIGIT, templateWord)
     .slice(0, MAX_LENGTH);
 }
@@ -39,7 +41,8 @@ export function withoutQuery(url: string): string {
   return end < 0 ? url : url.slice(0, end);
 }
 
-/** What a text shares with its look-alikes: `/users/alice` and `/users/bob` both give `/users/*`. */
+/** What a text shares with its look-alikes: `greet alice` and `greet mary-jane` both give `greet *`. */
 export function familyOf(text: string): string {
-  return text === '' ? '' : text.replace(/[^\s/.:_-]*$/, '*');
+  if (text === '') return '';
+  return text.replace(/[\s/.:]/.test(text) ? /[^\s/.:_]*$/ : /[^_-]*$/, '*');
 }

@@ -1,5 +1,5 @@
 import type { SpanKind } from '@opentelemetry/api';
-import { type OperationKey, operationId } from '../keys/operation.ts';
+import { type OperationKey, operationId, type Verdict } from '../keys/operation.ts';
 
 /** Gives a probability to the operations it matches. A field that is left out matches anything. */
 export interface PolicyRule {
@@ -25,23 +25,23 @@ const namesOneOperation = (rule: PolicyRule): rule is PolicyRule & OperationKey 
 
 /** A checked policy. A rule that names an operation in full wins, and after that the first rule to match. */
 export class PolicyTable {
-  private readonly exact = new Map<string, number>();
+  private readonly exact = new Map<string, Verdict>();
   private readonly partial: PolicyRule[] = [];
-  private readonly defaultProbability: number;
+  private readonly fallback: Verdict;
 
   constructor(rules: readonly PolicyRule[], defaultProbability: number) {
     requireProbability(defaultProbability, 'defaultProbability');
-    this.defaultProbability = defaultProbability;
+    this.fallback = { probability: defaultProbability };
     for (const rule of rules) {
       requireProbability(rule.probability, `The probability for "${rule.name ?? '*'}"`);
-      if (namesOneOperation(rule)) this.exact.set(operationId(rule), rule.probability);
+      if (namesOneOperation(rule)) this.exact.set(operationId(rule), { ...rule });
       else this.partial.push({ ...rule });
     }
   }
 
-  probabilityOf(key: OperationKey): number {
+  verdictOn(key: OperationKey): Verdict {
     const matches = (rule: PolicyRule): boolean =>
       KEY_FIELDS.every((field) => (rule[field] ?? key[field]) === key[field]);
-    return this.exact.get(operationId(key)) ?? this.partial.find(matches)?.probability ?? this.defaultProbability;
+    return this.exact.get(operationId(key)) ?? this.partial.find(matches) ?? this.fallback;
   }
 }

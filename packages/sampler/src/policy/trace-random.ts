@@ -18,3 +18,6 @@ export function traceRandom(traceId: string): number {
   hash = Math.imul(hash, 0x85ebca6b);
   return (hash ^ (hash >>> 13)) >>> 2;
 }
+
+/** Whether a trace with this number is among the share `probability` of traces. */
+export const isBelow = (random: number, probability: number): boolean => random < probability * RANDOM_RANGE;

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { OperationName } from '../../learn/operation-name.ts';
+import { PIN_CHOICES } from '../../learn/settings.ts';
 import { HttpError } from '../http-error.ts';
 import { type Call, type Route, route } from '../route.ts';
 import { savedPins, savePin } from '../saved-pins.ts';
@@ -51,15 +52,15 @@ export const PIN_ROUTES: Route[] = [
   route({
     method: 'PUT',
     path: '/api/v1/pins',
-    summary: 'Keep one operation always, or never',
+    summary: 'Keep one operation always, never, or in a sample of its requests',
     access: 'operator',
-    query: z.object({ ...NAME, keep: z.enum(['always', 'never']) }),
+    query: z.object({ ...NAME, keep: z.enum(PIN_CHOICES) }),
     answers: { 200: 'All pins', 404: 'No operation fits', 409: 'There are too many' },
     async handle(call) {
       const { keep, ...given } = call.query;
       const name = completed(
         given,
-        call.core.learner.ranked.map((operation) => operation.fullName),
+        call.core.learner.ranked.flatMap((operation) => operation.fullNames),
         'ranked',
       );
       if (call.core.learner.savedPins.size >= MAX_PINS)

@@ -139,7 +139,9 @@ function Details({ service, operation }: { service: string; operation: string })
                 </a>
               ))}
             {rows?.length === 0 && <span>It is not in the ranking.</span>}
-            {row && !backend.report && <Pin name={{ service, operation, target: row.target, scope: row.scope }} />}
+            {row && !backend.report && (
+              <Pin name={{ service, operation, target: row.target, scope: row.scope }} aliases={row.aliases} />
+            )}
           </p>
         </div>
         {row && (

@@ -53,11 +53,17 @@ export function Agents(): JSX.Element {
     },
     {
       title: 'Health',
-      cell: ({ health, dryRun }) => (
+      cell: ({ health, dryRun, problem }) => (
         <>
-          <Badge tone={HEALTH[health][0]} title={HEALTH[health][1]}>
-            {health}
-          </Badge>{' '}
+          {problem !== undefined && health !== 'silent' ? (
+            <Badge tone="bad" title={problem}>
+              sees no spans
+            </Badge>
+          ) : (
+            <Badge tone={HEALTH[health][0]} title={HEALTH[health][1]}>
+              {health}
+            </Badge>
+          )}{' '}
           {dryRun && <Badge>dry run</Badge>}
         </>
       ),

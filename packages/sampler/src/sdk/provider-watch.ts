@@ -1,5 +1,5 @@
 import type { TracerProvider } from '@opentelemetry/api';
-import { shadow } from './provider-patch.ts';
+import { shadow } from './shadow.ts';
 
 /** Where every copy of the API keeps what has been registered. */
 const REGISTRY = Symbol.for('opentelemetry.js.api.1');

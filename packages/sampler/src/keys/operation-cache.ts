@@ -1,0 +1,71 @@
+import { SpanKind } from '@opentelemetry/api';
+import type { Operation } from './operation.ts';
+import type { OperationTable } from './operation-table.ts';
+import { stripIds } from './strip-ids.ts';
+
+const MAX_CACHED = 4096;
+const MAX_TEXT_LENGTH = 255;
+
+/** A name's operations by target, then by port and kind, so that a look-up builds no string. */
+type ByTarget = Map<string, Map<number, Operation>>;
+
+/** Turns one tracer's names and targets into rows of the table. It strips the ids of each text only once. */
+export class OperationCache {
+  /** The internal spans' names. Null for one whose operation depends on the span's attributes too. */
+  readonly internal: Map<string, Operation | null> = new Map();
+  private readonly targeted = new Map<string, ByTarget>();
+  private readonly scope: string;
+  private readonly table: OperationTable;
+  private cached = 0;
+  private generation: number;
+
+  constructor(scope: string, table: OperationTable) {
+    this.scope = scope.slice(0, MAX_TEXT_LENGTH);
+    this.table = table;
+    this.generation = table.generation;
+  }
+
+  /** Call before a look-up, since the table may have given up rows. */
+  refresh(): void {
+    if (this.generation !== this.table.generation) this.clear();
+  }
+
+  /** A template is known to hold no ids, and is never folded with its look-alikes. */
+  find(name: string, kind: SpanKind, target: string, port = 0, isTemplate = false): Operation {
+    const slot = port * 8 + kind;
+    const cached = this.targeted.get(name)?.get(target)?.get(slot);
+    if (cached) return cached;
+    const key = { scope: this.scope, kind, ...this.withoutIds(name, kind, target.slice(0, MAX_TEXT_LENGTH), port) };
+    const operation = isTemplate ? this.table.admitTemplate(key) : this.table.admit(key);
+    if (this.makeRoomFor(name + target)) {
+      const byTarget: ByTarget = this.targeted.get(name) ?? new Map();
+      this.targeted.set(name, byTarget.set(target, (byTarget.get(target) ?? new Map()).set(slot, operation)));
+    }
+    return operation;
+  }
+
+  rememberInternal(name: string, operation: Operation | null): void {
+    if (this.makeRoomFor(name)) this.internal.set(name, operation);
+  }
+
+  private withoutIds(name: string, kind: SpanKind, target: string, port: number): { name: string; target: string } {
+    if (kind === SpanKind.CLIENT) return { name: stripIds(name), target: port === 0 ? target : `${target}:${port}` };
+    if (kind !== SpanKind.SERVER) return { name: stripIds(name), target: stripIds(target) };
+    // A route in the name stays as it is in the target, or the label would show it twice.
+    const parts = target.length > 1 ? name.split(target, 2) : [name];
+    return { name: parts.map(stripIds).join(target), target };
+  }
+
+  private makeRoomFor(text: string): boolean {
+    if (text.length > MAX_TEXT_LENGTH * 2) return false;
+    if (++this.cached > MAX_CACHED) this.clear();
+    return true;
+  }
+
+  private clear(): void {
+    this.internal.clear();
+    this.targeted.clear();
+    this.cached = 0;
+    this.generation = this.table.generation;
+  }
+}

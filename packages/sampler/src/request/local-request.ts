@@ -1,0 +1,147 @@
+import type { SkippedSpan } from '../gate/skipped-span.ts';
+import type { SpanFinisher } from '../gate/span-finisher.ts';
+import type { Timing } from '../gate/timing.ts';
+import type { Operation } from '../keys/operation.ts';
+import { isBelow } from '../policy/trace-random.ts';
+import type { RescueReason } from '../span-attributes.ts';
+import { CarriedData, hasNewsFor } from './carried-data.ts';
+import { BLOCK, type Room } from './hold-limit.ts';
+import { isMaterial, SkippedTime } from './skipped-time.ts';
+
+/** Beyond this many, a span is held only once it has ended. Some never do. */
+const MAX_HELD_OPEN = 384;
+/** After its entry span has ended, a request can export this many more spans. Its context may live on in a timer. */
+const MAX_LATE_RESCUES = 64;
+
+/** Where a request's first span in the process has its parent. `unknown` is a context that names no span of the gate's. */
+export type Caller = 'none' | 'remote' | 'unknown';
+
+/** One request's part in this process. It holds the skipped spans until its entry span ends, and then settles them. */
+export class LocalRequest {
+  /** The trace's number from `traceRandom`. */
+  readonly random: number;
+  /** The clock's origin as the request began. */
+  readonly origin: number;
+  readonly caller: Caller;
+  entry: Timing | undefined = undefined;
+  /** The id of the call that the entry span answers, or zero. */
+  answersCallId = 0;
+  /** No span in the request is kept with more. It is below 1 where an operator has chosen to thin whole requests. */
+  probability = 1;
+  /** Whether that has left this one out. */
+  isThinned = false;
+  isOpen = true;
+  private readonly finisher: SpanFinisher;
+  private isRescued = false;
+  private held: SkippedSpan[] | undefined = undefined;
+  private room: Room | undefined = undefined;
+  /** In a dry run, the operations of the spans that would be held. */
+  private wouldHold: Operation[] | undefined = undefined;
+  /** These two begin with the spans that found no room, if any did. */
+  private carried: CarriedData | undefined = undefined;
+  private skippedTime: SkippedTime | undefined = undefined;
+  private lateRescues = 0;
+
+  constructor(finisher: SpanFinisher, random: number, caller: Caller) {
+    this.finisher = finisher;
+    this.random = random;
+    this.origin = finisher.clock.origin();
+    this.caller = caller;
+  }
+
+  thinTo(probability: number): void {
+    this.probability = probability;
+    this.isThinned = !isBelow(this.random, probability);
+  }
+
+  /** Takes a skipped span as it starts, or else as it ends. False when there is no room, or the request is over. */
+  hold(span: SkippedSpan): boolean {
+    if (!this.isOpen) return false;
+    this.held ??= [];
+    const { length } = this.held;
+    if (length >= BLOCK && ((length >= MAX_HELD_OPEN && !span.ended) || !this.hasRoomBeyond(length))) return false;
+    this.held.push(span);
+    return true;
+  }
+
+  holdInDryRun(operation: Operation): void {
+    this.wouldHold ??= [];
+    if (this.isOpen && this.hasRoomBeyond(this.wouldHold.length)) this.wouldHold.push(operation);
+  }
+
+  /** Takes a span that ends skipped and is not held. Returns why it should be exported after all, if it should. */
+  settleUnheld(span: SkippedSpan, selfMs: number): RescueReason | undefined {
+    const { finisher } = this;
+    if (this.isOpen) {
+      this.carryFrom(span);
+      this.skippedTime ??= new SkippedTime();
+      this.skippedTime.add(span.operation, selfMs);
+      return undefined;
+    }
+    const hasRoom = this.lateRescues < MAX_LATE_RESCUES;
+    let reason: RescueReason | undefined;
+    if (hasRoom && this.isRescued && finisher.budget.allowsOneMore()) reason = 'request';
+    else if (this.carries() && hasNewsFor(this.entry?.exported, span, finisher.roles)) reason = 'attributes';
+    if (reason === undefined) return undefined;
+    if (hasRoom) this.lateRescues++;
+    else finisher.droppedAttributes++;
+    return hasRoom ? reason : undefined;
+  }
+
+  /** Call as the entry span ends, while the SDK's span is still open. */
+  close(end: number, isSlowOrFailed: boolean): void {
+    const { finisher, held = [], wouldHold, room } = this;
+    this.isOpen = false;
+    // The entry span may now wait in the exporter's queue, and must not keep the others alive.
+    this.held = this.wouldHold = undefined;
+    if (room !== undefined) finisher.holdLimit.giveBack(room);
+
+    const skipped = held.filter((span) => span.exported === undefined);
+    const count = skipped.length + (wouldHold?.length ?? 0);
+    this.isRescued = isSlowOrFailed && (count === 0 || finisher.budget.allows(this.random, count));
+    if (this.isRescued) {
+      for (const span of skipped) span.rescue('request');
+      for (const operation of wouldHold ?? []) finisher.observer.spanRescued(operation);
+    }
+    this.explain(this.isRescued ? [] : skipped, end);
+    for (const span of held) span.release();
+  }
+
+  private hasRoomBeyond(count: number): boolean {
+    if (count < BLOCK + (this.room?.spans ?? 0)) return true;
+    this.room ??= { spans: 0 };
+    return this.finisher.holdLimit.extend(this, this.room);
+  }
+
+  /** An entry span that an option or a pin has skipped is not brought back for the attributes under it. */
+  private carries(): boolean {
+    return this.finisher.roles.carriesAny && (this.entry?.exported !== undefined || this.caller === 'unknown');
+  }
+
+  private carryFrom(span: SkippedSpan): void {
+    if (span.pairs.length === 0 && span.events === undefined) return;
+    this.carried ??= new CarriedData();
+    this.carried.takeFrom(span, this.finisher.roles);
+  }
+
+  /** Tells the entry span what the spans that stay skipped had to say, and what time they took. */
+  private explain(skipped: readonly SkippedSpan[], end: number): void {
+    const entry = this.entry as Timing;
+    let skippedMs = this.skippedTime?.totalMs ?? 0;
+    const carries = this.carries();
+    for (const span of skipped) {
+      if (carries) this.carryFrom(span);
+      skippedMs += span.selfTimeUntil(end);
+    }
+    const { carried, skippedTime = new SkippedTime() } = this;
+    this.carried = this.skippedTime = undefined;
+    if (carries && carried?.isEmpty === false) {
+      if (entry.exported === undefined) (entry as SkippedSpan).rescue('attributes');
+      if (entry.exported !== undefined) carried.giveTo(entry.exported);
+      this.finisher.droppedAttributes += carried.dropped;
+    }
+    if (entry.exported === undefined || !isMaterial(skippedMs, end - entry.start)) return;
+    for (const span of skipped) skippedTime.add(span.operation, span.selfTimeUntil(end));
+    skippedTime.describeOn(entry.exported.span);
+  }
+}

@@ -1,0 +1,21 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { type Context, context as contextApi, trace } from '@opentelemetry/api';
+import { timingOf } from '../gate/kept-span.ts';
+import type { LocalRequest } from '../request/local-request.ts';
+
+let outsideAnyRequest = <Result>(run: () => Result): Result => run();
+
+/** Call while the process starts, before any request has filled an `AsyncLocalStorage`. */
+export function noteAsyncContext(): void {
+  outsideAnyRequest = AsyncLocalStorage.snapshot();
+}
+
+/**
+ * Runs a span's late start in the context that was active at its real one. A pool or a batch can end a span during
+ * another request, whose own `AsyncLocalStorage`s must not show through either.
+ */
+export function asAtStart<Result>(active: Context, request: LocalRequest, start: () => Result): Result {
+  const current = timingOf(trace.getActiveSpan())?.request;
+  const run = (): Result => contextApi.with(active, start);
+  return current === undefined || current === request ? run() : outsideAnyRequest(run);
+}
