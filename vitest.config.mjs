@@ -17,7 +17,7 @@ export default defineConfig({
         extends: true,
         test: { name: 'main', include: ['test/{sampler,agent,controller,analysis,system}/*.test.mjs'] },
       },
-      ...['browser', 'cluster', 'chdb', 'packages'].map((name) => ({
+      ...['browser', 'cluster', 'chdb', 'packages', 'apps'].map((name) => ({
         extends: true,
         test: { name, include: [`test/${name}/*.test.mjs`] },
       })),

@@ -10,12 +10,12 @@ import { resolveOptions } from '#agent/options';
 import { fakeController, NO_SCHEDULE, policyOf, spansCounted } from '../support/fake-controller.mjs';
 import { fixture, unusedUrl } from '../support/processes.mjs';
 
-function startService(options) {
+function startService(options, start = startSpanwise) {
   const warnings = [];
   const spy = vi.spyOn(process, 'emitWarning').mockImplementation((message) => warnings.push(message));
   const exporter = new InMemorySpanExporter();
   new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] }).register();
-  const agent = startSpanwise({ timeoutMs: 30_000, ...options });
+  const agent = start({ timeoutMs: 30_000, ...options });
   onTestFinished(async () => {
     await agent.shutdown();
     for (const api of [trace, context, propagation]) api.disable();
@@ -68,6 +68,7 @@ test.each([
   ['p = 2', answer(200, WIRE_TYPE, instructions(2)), /probability must be a number from 0 to 1/],
   ['NaN', answer(200, WIRE_TYPE, instructions(Number.NaN)), /probability must be a number from 0 to 1/],
   ['a newer schema', answer(200, WIRE_TYPE, pack({ version: 2 })), /wire version 2/],
+  ['15 MB', answer(200, WIRE_TYPE, Buffer.alloc(15e6, 0x80)), /has over 1048576 bytes/],
   ['401', answer(401, 'application/json', '{"message":"the agent token is missing"}'), /401 \(the agent token/],
 ])(
   'when the controller answers %s, the last policy stays, with one warning, until it recovers',
@@ -145,6 +146,63 @@ test('forceFlush returns although the controller hangs', async () => {
   await expect.poll(() => agent.status().problem).toMatch(/no answer within 100 ms/);
 });
 
+test.each(['before', 'after'])('fake timers that come %s the agent neither see it nor stop it', async (order) => {
+  const controller = await fakeController();
+  onTestFinished(() => vi.useRealTimers());
+  if (order === 'before') vi.useFakeTimers();
+  vi.resetModules();
+  const { agent, serve } = startService(
+    { controllerUrl: controller.url },
+    (await import('@spanwise/agent')).startSpanwise,
+  );
+  serve();
+  await agent.forceFlush();
+  if (order === 'after') vi.useFakeTimers();
+  for (const flush of [() => agent.forceFlush(), () => agent.forceFlush(), () => agent.shutdown()]) {
+    serve();
+    vi.runAllTimers();
+    await flush();
+  }
+  expect([spansCounted(controller.reports), agent.status().problem]).toEqual([8, undefined]);
+});
+
+describe('when nothing can be gated', () => {
+  function startAlone(options) {
+    const spy = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+    const agent = startSpanwise({ timeoutMs: 30_000, serviceName: 'cart', ...options });
+    onTestFinished(async () => {
+      await agent.shutdown();
+      for (const api of [trace, context, propagation]) api.disable();
+      spy.mockRestore();
+    });
+    return { agent, warnings: () => spy.mock.calls.map(([message]) => message) };
+  }
+
+  test("another vendor's provider gets one warning with its name, and the controller hears of it", async () => {
+    class VendorProvider {
+      _tracers = new Map();
+      getTracer = () => ({ startSpan() {} });
+    }
+    const controller = await fakeController();
+    const { agent, warnings } = startAlone({ controllerUrl: controller.url });
+    trace.setGlobalTracerProvider(new VendorProvider());
+    await startSpanwise().forceFlush();
+    const { state, problem } = agent.status();
+    expect([state, warnings()]).toEqual(['unsupported', [expect.stringContaining('provider (VendorProvider) is not')]]);
+    expect([problem, controller.reports[0].problem]).toEqual([warnings()[0], warnings()[0]]);
+  });
+
+  test('an SDK that never starts gets one too, which ends when it does', async () => {
+    const controller = await fakeController({ schedule: { epochMs: 100, reportInMs: 100 } });
+    const { agent, warnings } = startAlone({ controllerUrl: controller.url });
+    await expect.poll(() => controller.reports.at(-1)?.problem).toMatch(/no tracer provider has been registered/);
+    expect([agent.status().state, warnings()]).toEqual(['waiting', [agent.status().problem]]);
+    new NodeTracerProvider().register();
+    await expect.poll(() => controller.reports.at(-1).problem).toBeUndefined();
+    expect(agent.status()).toMatchObject({ state: 'active', problem: undefined });
+  });
+});
+
 test('waits double up to a limit, with jitter', () => {
   const waits = (random) => {
     const backoff = new Backoff(() => random);
@@ -178,16 +236,20 @@ describe('options', () => {
       SPANWISE_DEFAULT_PROBABILITY: '0.25',
       SPANWISE_MAX_OPERATIONS: '10',
       SPANWISE_TOKEN: '',
+      SPANWISE_CARRY_ATTRIBUTES: 'app.*, user.id',
       SPANWISE_ATTRIBUTE_FILTER: fixture('attribute-filter.cjs'),
     };
     const settings = resolveOptions({ maxOperations: 20 }, env);
     expect(settings).toMatchObject({ dryRun: true, defaultProbability: 0.25, maxOperations: 20, token: undefined });
+    expect(settings).toMatchObject({ carryAttributes: ['app.*', 'user.id'], keepEntrySpans: true, sendCallIds: true });
     expect(settings.attributeFilter('key')).toBe('filtered');
   });
 
   test.each([
     [{}, { SPANWISE_DRY_RUN: 'maybe' }, 'SPANWISE_DRY_RUN must be true or false, but is "maybe"'],
     [{ controllerUrl: 'localhost:7411' }, {}, 'controllerUrl must be an http or https URL'],
+    [{ carryAttributes: ['*.id'] }, {}, 'carryAttributes must be true, false or a list of keys'],
+    [{}, { SPANWISE_MAX_ERRORS_PER_SECOND: '0' }, 'SPANWISE_MAX_ERRORS_PER_SECOND must be a number above 0'],
     [{ dryrun: true }, {}, 'there is no option "dryrun"'],
     [{ token: 'two words' }, {}, /token must be printable ASCII with no spaces$/],
   ])('%j %j is refused by name', (options, env, message) => {

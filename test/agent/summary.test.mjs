@@ -4,6 +4,7 @@ import { RANDOM_RANGE, traceRandom } from '@spanwise/sampler/internal';
 import fc from 'fast-check';
 import { pack, unpack } from 'msgpackr';
 import { describe, expect, test } from 'vitest';
+import { encodeMessage } from '#agent/wire/fields';
 import { decodeInstructions } from '#agent/wire/instructions';
 import { NO_SCHEDULE, policyOf } from '../support/fake-controller.mjs';
 import { gatedSdk } from '../support/gated-sdk.mjs';
@@ -102,6 +103,36 @@ describe('spans sent to the controller', () => {
     expect(sdk.exported()[0].attributes).toMatchObject(attributes);
   });
 
+  test("hold only known keys of the conventions' namespaces, and elsewhere only numbers, flags and labels", () => {
+    const privateKeys = `db.postgresql.values db.mysql.values db.memcached.key gen_ai.system_instructions gen_ai.completion
+      gen_ai.completion.0.content gen_ai.tool.call.arguments gen_ai.tool.call.result input.value output.value ai.response.text
+      aws.s3.key file.path device.id geo.locality.name source.address process.environment_variable.HOME
+      http.invented_tomorrow messaging.kafka.message.key next.span_name llm.input_messages.0.message.content app.first_name`;
+    const harmless = {
+      'gen_ai.usage.input_tokens': 12,
+      'llm.token_count.prompt': 9,
+      'ai.usage.completionTokens': 3,
+      'gen_ai.request.model': 'model-2026-01-01',
+      'db.system.name': 'postgresql',
+      'k8s.pod.name': 'cart-7d4b9c-x2x9z',
+      'app.region': 'eu-west-1',
+      'app.build': '2.14.1',
+      'app.items': 3,
+      'app.gift': true,
+    };
+    const unlike = ['two words', 'x'.repeat(33), 'order-81723', '10.0.0.7', 'a/b', 'ann@example.com', ['a'], ''];
+    const sdk = gatedSdk({}, { traceShare: 1 });
+    const span = sdk.start('call', undefined, {
+      attributes: { ...harmless, 'geo.location.lat': 52.1, 'app.lat': 52.1 },
+    });
+    for (const key of privateKeys.split(/\s+/)) span.setAttribute(key, 'yes');
+    for (const [index, value] of unlike.entries()) span.setAttribute(`app.text${index}`, value);
+    span.addEvent('cache miss').addEvent('Ann Smith has signed in').end();
+    const [{ attributes: sent, events }] = sdk.report().spans;
+    expect(sent).toEqual({ ...harmless, 'spanwise.probability': 1 });
+    expect(events.map(({ name }) => name)).toEqual(['cache miss', 'event']);
+  });
+
   test('hold what the hook decides', () => {
     const attributeFilter = (key, safe, original) =>
       key === 'enduser.id' ? original : key === 'cache.tier' ? undefined : safe;
@@ -131,6 +162,29 @@ describe('the wire format', () => {
     expect(unpack(report)).toMatchObject({ version: 1, service: 'service' });
     expect(decodeReport(pack({ ...unpack(report), addedLater: [1] }))).toEqual(decodeReport(report));
     expect(() => decodeReport(pack({ ...unpack(report), version: 2 }))).toThrow(/wire version 2/);
+  });
+
+  test.each([
+    ['a list that claims 2 billion items', [0xdd, 0x7f, 0xff, 0xff, 0xff], /cut short/],
+    ['a list of empty maps', [0xdc, 0xff, 0xff, ...Array(0xffff).fill(0x80)], /more maps and lists/],
+    ['lists in lists', [...Array(50_000).fill(0x91), 0], /more maps and lists/],
+    ['an extension', [0xd4, 0x42, 0x01], /not plain msgpack/],
+  ])('refuses instructions that are %s before it decodes them', (_what, bytes, message) => {
+    expect(() => decodeInstructions(Uint8Array.from(bytes))).toThrow(message);
+  });
+
+  test('takes a policy with the shortest names, and any plain value in a field that it does not know', () => {
+    const names = Object.fromEntries(Array.from({ length: 20_000 }, (_, index) => [index, 1]));
+    const policy = policyOf('large', names);
+    expect(decodeInstructions(encodeInstructions({ ...NO_SCHEDULE, policy })).policy).toEqual(policy);
+    const property = fc.property(
+      fc.jsonValue({ stringUnit: 'grapheme' }),
+      fc.uint8Array({ maxLength: 300 }),
+      (...added) => {
+        expect(decodeInstructions(encodeMessage({ ...NO_SCHEDULE, added }))).toEqual(NO_SCHEDULE);
+      },
+    );
+    fc.assert(property, { seed: 1, numRuns: 500 });
   });
 
   test('names the field that is wrong', () => {

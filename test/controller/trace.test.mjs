@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { assembleTrace } from '#controller/trace/assemble';
 import { criticalPath } from '#controller/trace/critical-path';
 import { correctClockSkew } from '#controller/trace/repair/clock-skew';
 import { selfTime } from '#controller/trace/self-time';
@@ -57,4 +58,17 @@ test('a callee whose clock is off is centred in its call, with its own children'
     [102, 108],
     [103, 104],
   ]);
+});
+
+test('a span that outlives its parent is no self time of the ancestors that wait for it, unless it is a consumer', () => {
+  const selfTimeOfRoot = (kind) => {
+    const spans = [
+      span('1', '', 0, 100),
+      span('a', '1', 1, 3),
+      span('b', 'a', 2.5, 5),
+      span('c', 'b', 6, 96, { kind }),
+    ];
+    return selfTime(assembleTrace(spans).tops[0]) / 1000;
+  };
+  expect([selfTimeOfRoot(0), selfTimeOfRoot(CONSUMER)]).toEqual([6, 96]);
 });

@@ -12,10 +12,11 @@ const totals = (sdk) =>
 
 /** The slow and obvious way: look at every millisecond. */
 function selfTimeByCounting(span, spans) {
-  const children = spans.filter((other) => other.parent === span);
+  const isBelow = ({ parent }) => parent === span || (parent?.parent !== undefined && isBelow(parent));
+  const below = spans.filter(isBelow);
   let free = 0;
   for (let ms = span.start; ms < span.end; ms++) {
-    if (!children.some((child) => child.start <= ms && ms < child.end)) free++;
+    if (!below.some((other) => other.start <= ms && ms < other.end)) free++;
   }
   return free;
 }
@@ -119,6 +120,20 @@ test.each([0, 1])('a late child, a second end and an end before the start do no 
   sdk.clock.time += 20;
   for (const span of [child, child, root]) span.end();
   expect(totals(sdk)).toEqual({ root: [1, 10, 4], child: [1, 26, 26], backwards: [1, 0, 0] });
+});
+
+test("a resolver that starts after its parent has ended is not its query's self time", () => {
+  const sdk = gatedSdk({ product: 0 });
+  const query = sdk.start('query');
+  let parent = query;
+  for (const [name, ms] of Object.entries({ product: 1, reviews: 2, author: 150 })) {
+    parent = sdk.start(name, parent);
+    sdk.clock.time += ms;
+    parent.end();
+  }
+  sdk.clock.time += 1;
+  query.end();
+  expect(totals(sdk)).toMatchObject({ query: [1, 154, 1], author: [1, 150, 150] });
 });
 
 test('a span that stays open for 30 minutes still counts', () => {

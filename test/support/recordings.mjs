@@ -56,12 +56,18 @@ export function record(seconds, perSecond, describe, seed = 1) {
 }
 
 /** Replays, and also returns the ranking at the end of every epoch, by its second. */
-export function learn(traces, settings = {}) {
+export function learn(traces, settings = {}, options = {}) {
   const history = new Map();
   const exported = [];
   const onEpoch = (core, ms) => history.set(Math.floor((ms - ORIGIN_MS) / 1000), core.overview());
   const onExport = (kept) => exported.push(kept);
-  const core = replay(traces, { settings: { ...DEFAULT_SETTINGS, ...settings }, seed: 1, onEpoch, onExport });
+  const core = replay(traces, {
+    settings: { ...DEFAULT_SETTINGS, ...settings },
+    seed: 1,
+    onEpoch,
+    onExport,
+    ...options,
+  });
   const { ranking } = core.overview();
   const rowOf = (name, second) =>
     (second ? history.get(second).ranking : ranking).find((row) => row.operation === name);

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { jsonOf, PUBLIC_DATA, runCli, scratchFolder } from '../support/processes.mjs';
-import { learn, plainRequest, record, toJsonLines, writeFile } from '../support/recordings.mjs';
+import { learn, plainRequest, record, SERVER, toJsonLines, writeFile } from '../support/recordings.mjs';
 
 const faulty = () => record(90, 5, (second, noisy) => plainRequest(noisy, second > 45 ? { k: 20 } : {}));
 const spansIn = (text) =>
@@ -35,6 +35,34 @@ test('it ranks the fault, writes the kept spans as they were, and repeats itself
   const original = new Map(spansIn(text).map((span) => [span.spanId, span]));
   for (const { attributes, ...span } of kept) expect(original.get(span.spanId)).toMatchObject(span);
   expect(await jsonOf(runCli(['replay', '-', '--json'], { input: text }))).toEqual(result);
+});
+
+test('it keeps entry spans unless told not to', async () => {
+  const callee = (noisy) => ({ name: 'serve', service: 'cart', kind: SERVER, ms: noisy(0.01) });
+  const traces = record(60, 5, (_second, noisy) => ({ name: 'root', ms: noisy(50), children: [callee(noisy)] }));
+  const file = writeFile('traces.jsonl', toJsonLines(traces));
+  const served = async (...flags) => (await replayWithOut(file, ...flags)).kept.filter(({ name }) => name === 'serve');
+  expect([(await served()).length, (await served('--keep-entry-spans')).length]).toEqual([300, 300]);
+  expect((await served('--no-keep-entry-spans')).length).toBeLessThan(100);
+});
+
+test("it keeps every span with an exception, and the application's attributes and events", async () => {
+  let order = 0;
+  const traces = record(60, 5, (_second, noisy) => {
+    const request = plainRequest(noisy);
+    Object.assign(request.children[0], {
+      attributes: { 'app.order': ++order },
+      events: [{ name: 'paid', attributes: {} }],
+    });
+    Object.assign(request.children[1], { events: [{ name: 'exception', attributes: { 'exception.type': 'Gone' } }] });
+    return request;
+  });
+  const { kept } = await replayWithOut(writeFile('traces.jsonl', toJsonLines(traces)));
+  const having = (list, wanted) => kept.filter((span) => span[list]?.some(({ key, name }) => (key ?? name) === wanted));
+  expect([having('attributes', 'app.order'), having('events', 'paid'), having('events', 'exception')]).toMatchObject(
+    Array(3).fill({ length: 300 }),
+  );
+  expect(kept.filter(({ name }) => name === 'g').length).toBeLessThan(150);
 });
 
 test('what is kept never depends on what comes later', () => {

@@ -1,13 +1,15 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
+import { decodeInstructions, encodeReport, POLICY_PATH, REPORTS_PATH, WIRE_TYPE } from '@spanwise/agent/internal';
 import { expect, test } from 'vitest';
 import { unpackTraces } from '#controller/report/packed';
 import { AgentRoster } from '#controller/server/agent-roster';
 import { times, tracesOf } from '../support/analyses.mjs';
 import { send } from '../support/fleet.mjs';
+import { gatedSdk } from '../support/gated-sdk.mjs';
 import { jsonOf, runCli, scratchFolder, startController } from '../support/processes.mjs';
-import { toJsonLines, writeFile } from '../support/recordings.mjs';
+import { CLIENT, toJsonLines, writeFile } from '../support/recordings.mjs';
 
 const TRACES = tracesOf(times(100, ['web', ['get *', { service: 'db' }], ['get user', { service: 'db' }]]));
 
@@ -47,6 +49,26 @@ test('a pin with no scope goes to the one operation that fits, or is refused', a
     (await fetch(`${url}/api/v1/pins?service=${name}&operation=${name}&keep=always`, { method: 'PUT' })).status;
   expect([await pin('db'), await pin('cache'), await pin('unknown')]).toEqual([200, 400, 404]);
   expect((await get('/api/v1/ranking?service=db')).ranking).toMatchObject([{ reason: 'pinned' }]);
+});
+
+test('a pin can name a query as its spans start, and thin a poll', async () => {
+  const { url, get } = await startController(['--epoch', '100ms']);
+  const sdk = gatedSdk();
+  const root = sdk.start('poll');
+  sdk.start('pg.query:SELECT shop', root, { kind: CLIENT }).setAttribute('db.statement', 'SELECT 1 FROM jobs').end();
+  root.end();
+  const body = encodeReport(sdk.report('web'));
+  await fetch(url + REPORTS_PATH, { method: 'POST', body, headers: { 'content-type': WIRE_TYPE } });
+  await expect.poll(async () => (await get('/api/v1/ranking')).operations).toBe(2);
+
+  for (const query of ['operation=pg.query:SELECT+shop&keep=never', 'operation=poll&keep=sample']) {
+    expect((await fetch(`${url}/api/v1/pins?service=web&${query}`, { method: 'PUT' })).status).toBe(200);
+  }
+  const answer = await fetch(`${url}${POLICY_PATH}?service=web`);
+  expect(decodeInstructions(Buffer.from(await answer.arrayBuffer())).policy.entries).toMatchObject([
+    { name: 'SELECT jobs', probability: 0, reason: 'pinned' },
+    { name: 'poll', probability: 0.05, reason: 'pinned', thinsRequests: true },
+  ]);
 });
 
 test('an agent is behind or silent only after some epochs', () => {

@@ -11,7 +11,6 @@ const LABELS = {
   clock: 'Two clock reads',
   kept: 'Span: kept, with Spanwise',
   recorded: 'Span: recorded and serialised, without Spanwise',
-  marked: 'Span: the same, with the probability attribute added by hand',
 };
 type Contender = keyof typeof LABELS;
 

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { performance } from 'node:perf_hooks';
-import { type Attributes, ROOT_CONTEXT, type Span, SpanKind, trace } from '@opentelemetry/api';
+import { type Attributes, context, ROOT_CONTEXT, SpanKind, trace } from '@opentelemetry/api';
 import { ProtobufTraceSerializer } from '@opentelemetry/otlp-transformer';
 import { createComposableProbabilitySampler, createCompositeSampler } from '@opentelemetry/sampler-composite';
 import {
@@ -18,9 +18,13 @@ import { answerQuestions } from '../probe.ts';
 
 const SPANS_PER_REQUEST = 30;
 const REQUESTS = 4000;
-const OPEN_REQUESTS = 20;
 const BATCH = 512;
-const NAMES = Array.from({ length: SPANS_PER_REQUEST }, (_, index) => `step.v${index}`);
+const NAMES = Array.from({ length: 100 }, (_, index) => `step v${index % 10}.v${index}`);
+/** Those of one request. Requests differ in which names they have. */
+const NAMES_BY_REQUEST = Array.from({ length: 10 }, (_, first) =>
+  Array.from({ length: SPANS_PER_REQUEST }, (_, step) => NAMES[(first * 10 + step) % NAMES.length] as string),
+);
+const namesOf = (request: number): string[] => NAMES_BY_REQUEST[request % NAMES_BY_REQUEST.length] as string[];
 const TRACE_IDS = Array.from({ length: REQUESTS }, () => randomBytes(16).toString('hex'));
 
 /** Does one round's work, and passes the parts that count to `timed`. */
@@ -30,7 +34,8 @@ function perSpan(run: (request: number, name: string) => number): Round {
   return (timed) =>
     timed(() => {
       let sum = 0;
-      for (let request = 0; request < REQUESTS; request++) for (const name of NAMES) sum += run(request, name);
+      for (let request = 0; request < REQUESTS; request++)
+        for (const name of namesOf(request)) sum += run(request, name);
       return sum;
     });
 }
@@ -46,9 +51,10 @@ function gateDecisions(): Round {
   const keys = new ScopeKeys('bench', tableOf(new SpanSampler({ defaultProbability: 0.05 })));
   const decideAll = (): number => {
     let kept = 0;
-    for (const traceId of TRACE_IDS) {
+    for (const [request, traceId] of TRACE_IDS.entries()) {
       const random = traceRandom(traceId);
-      for (const name of NAMES) kept += Number(random < keys.atStart(name, SpanKind.INTERNAL, undefined).keepBelow);
+      for (const name of namesOf(request))
+        kept += Number(random < keys.atStart(name, SpanKind.INTERNAL, undefined).keepBelow);
     }
     return kept;
   };
@@ -63,18 +69,32 @@ function serialiser(): SpanProcessor {
   return { onStart() {}, onEnd, forceFlush: async () => {}, shutdown: async () => {} };
 }
 
-const usualAttributes = (size: number): Attributes => ({ 'step.kind': 'work', 'step.size': size });
-const markedAttributes = (size: number): Attributes => ({
-  'step.kind': 'work',
-  'step.size': size,
-  'spanwise.probability': 1,
-});
+/** As Express, GraphQL, NestJS, Fastify and an application start their spans, and the key that each sets later. */
+const SHAPES: { atStart: (name: string) => Attributes; later: string }[] = [
+  {
+    atStart: (name) => ({ 'http.route': '/items/:id', 'express.name': name, 'express.type': 'middleware' }),
+    later: 'router.name',
+  },
+  {
+    atStart: (name) => ({ 'graphql.field.name': name, 'graphql.field.path': name, 'graphql.field.type': 'String' }),
+    later: 'graphql.source',
+  },
+  {
+    atStart: (name) => ({ component: '@nestjs/core', 'nestjs.type': 'handler', 'nestjs.callback': name }),
+    later: 'nestjs.version',
+  },
+  {
+    atStart: (name) => ({ 'hook.name': name, 'fastify.type': 'hook', 'hook.callback.name': name }),
+    later: 'http.response.status_code',
+  },
+  { atStart: () => ({ 'app.tenant': 'north', 'app.tier': 'gold', 'app.cached': true }), later: 'app.order_id' },
+];
 
-/** Spans through the public API, under parents that are started before the clock runs. A round is one epoch. */
-function spans(
-  { sampler, probability }: { sampler?: Sampler; probability?: number },
-  attributes = usualAttributes,
-): Round {
+/**
+ * Spans through the public API and the active context. A round is one epoch. Each request's root is timed too, since
+ * that is where its skipped spans are settled.
+ */
+function spans({ sampler, probability }: { sampler?: Sampler; probability?: number }): Round {
   const provider = new NodeTracerProvider({ sampler, spanProcessors: [serialiser()] });
   provider.register();
   const onFault = (_what: string, error: unknown): never => {
@@ -94,21 +114,24 @@ function spans(
   // At the floor a twentieth of the traces is whole. None can be while every span is skipped.
   agent?.applyPolicy({ id: 'bench', traceShare: probability === 0 ? 0 : 0.05, entries: [] });
   const tracer = trace.getTracer('bench');
-  const runChildren = (roots: Span[]): number => {
-    for (const [request, root] of roots.entries()) {
-      const parent = trace.setSpan(ROOT_CONTEXT, root);
-      for (const name of NAMES) tracer.startSpan(name, { attributes: attributes(request) }, parent).end();
-    }
-    return 0;
+  const serve = (request: number): void => {
+    const root = tracer.startSpan('root');
+    context.with(trace.setSpan(ROOT_CONTEXT, root), () => {
+      for (const [step, name] of namesOf(request).entries()) {
+        const { atStart, later } = SHAPES[step % SHAPES.length] as (typeof SHAPES)[number];
+        tracer
+          .startSpan(name, { attributes: atStart(name) })
+          .setAttribute(later, request)
+          .end();
+      }
+    });
+    root.end();
   };
-  return (timed) => {
-    for (let request = 0; request < REQUESTS; request += OPEN_REQUESTS) {
-      const roots = Array.from({ length: OPEN_REQUESTS }, () => tracer.startSpan('root'));
-      timed(() => runChildren(roots));
-      for (const root of roots) root.end();
-    }
-    if (agent) timed(() => encodeReport(agent.takeReport('bench', {})).length);
-  };
+  return (timed) =>
+    timed(() => {
+      for (let request = 0; request < REQUESTS; request++) serve(request);
+      return agent ? encodeReport(agent.takeReport('bench', {})).length : 0;
+    });
 }
 
 const CONTENDERS = {
@@ -118,7 +141,6 @@ const CONTENDERS = {
   clock: () => perSpan(() => performance.now() - performance.now()),
   dropped: () => spans({ sampler: new AlwaysOffSampler() }),
   recorded: () => spans({}),
-  marked: () => spans({}, markedAttributes),
   skipped: () => spans({ probability: 0 }),
   kept: () => spans({ probability: 1 }),
 };

@@ -11,7 +11,7 @@ export interface Variation {
   headSampling?: number;
 }
 
-/** The production gate, summariser, wire format and learner, through replay. */
+/** The production gate, summariser, wire format and learner, through replay. As for its rivals, only roots are certain. */
 export function runSpanwise(scenario: Scenario, seed: number, { headSampling, ...tuning }: Variation = {}): RunScore {
   const card = new Scorecard(scenario);
   const claimed = new Set<string>();
@@ -21,7 +21,14 @@ export function runSpanwise(scenario: Scenario, seed: number, { headSampling, ..
       if (ownTime.current?.regressedSince !== undefined) claimed.add(name);
   };
   const settings = { ...DEFAULT_SETTINGS, epochMs: EPOCH_MS, ...tuning };
-  replay(scenario.traces, { settings, seed, headSampling, onEpoch, onExport: (span) => card.keep(span) });
+  replay(scenario.traces, {
+    settings,
+    seed,
+    headSampling,
+    keepEntrySpans: false,
+    onEpoch,
+    onExport: (span) => card.keep(span),
+  });
   for (const { operation } of scenario.faults) claimed.delete(operation.name);
   return card.finish(claimed.size);
 }

@@ -15,7 +15,7 @@ const options = {
   telemetry: new BullMQOtel({ tracerName: 'bullmq' }),
 };
 const queue = new Queue('orders', options);
-const waiting = new Map();
+let unfinished = 0;
 
 async function ship({ data }) {
   await checkOrder(data);
@@ -24,16 +24,17 @@ async function ship({ data }) {
 }
 
 const worker = new Worker('orders', ship, { ...options, concurrency: 4 });
-for (const event of ['completed', 'failed']) worker.on(event, ({ data }) => waiting.get(data.order)());
+for (const event of ['completed', 'failed']) worker.on(event, () => unfinished--);
 
 const app = require('express')()
   .get('/health', (_request, response) => response.end())
   .get('/products/:slug', async (request, response) => {
-    // It answers once the job is done, so that the test's load cannot run ahead of the worker.
-    const done = new Promise((resolve) => waiting.set(request.query.order, resolve));
+    unfinished++;
     await queue.add('ship', { ...request.query }, { removeOnComplete: true, removeOnFail: true });
-    await done;
-    waiting.delete(request.query.order);
     response.end();
   });
-require('../shared/serve.cjs')(createServer(app), () => worker.close().then(() => sdk.shutdown()));
+require('../shared/serve.cjs')(createServer(app), async () => {
+  while (unfinished > 0) await sleep(20);
+  await worker.close();
+  await sdk.shutdown();
+});

@@ -1,7 +1,7 @@
 import { Histogram, type OperationSummary } from '@spanwise/agent/internal';
 import { type OperationKey, operationId } from '@spanwise/sampler/internal';
-import { timeOutside } from '../trace/self-time.ts';
-import { isRemote, type SpanNode } from '../trace/tree.ts';
+import { localSelfTime } from '../trace/self-time.ts';
+import type { SpanNode } from '../trace/tree.ts';
 
 const MINUTE_US = 60e6;
 
@@ -56,14 +56,7 @@ export class SpanSummaries {
     tally.errors += Number(span.failed);
     tally.roots += Number(span.parentId === '');
     tally.duration.add(span.durationUs);
-    tally.selfTime.add(
-      children.length === 0
-        ? span.durationUs
-        : timeOutside(
-            node,
-            children.filter((child) => !isRemote(child)),
-          ),
-    );
+    tally.selfTime.add(children.length === 0 ? span.durationUs : localSelfTime(node));
   }
 
   drain(): TimedSummary[] {

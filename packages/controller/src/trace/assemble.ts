@@ -4,6 +4,7 @@ import { placeUntimedSpans } from './repair/missing-times.ts';
 import { attachByContainment } from './repair/orphans.ts';
 import { spreadRoundedStarts } from './repair/rounded-starts.ts';
 import { splitSharedIds } from './repair/shared-ids.ts';
+import { noteOutliving } from './self-time.ts';
 import type { Span } from './span.ts';
 import type { Trace, Warning } from './trace.ts';
 import { buildTree, isAwaited, type SpanNode, type TraceTree } from './tree.ts';
@@ -43,6 +44,7 @@ export function assembleTrace(received: readonly Span[]): Trace {
   note('clock-skew', correctClockSkew(tree));
   note('rounded-start', spreadRoundedStarts(tree));
   note('overflow', tree.nodes.filter(overflows).length);
+  noteOutliving(tree.nodes);
   return {
     traceId: (received[0] as Span).traceId,
     originUs: tree.originUs,

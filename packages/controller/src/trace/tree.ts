@@ -9,6 +9,8 @@ export interface SpanNode {
   /** Microseconds after the trace's `originUs`. Repairs move these, and leave the span as recorded. */
   start: number;
   end: number;
+  /** The spans further below it that end after their own parents, and so cover time that its children do not. */
+  outliving?: SpanNode[];
 }
 
 export interface TraceTree {

@@ -2,7 +2,7 @@ const MAX_INTERVALS = 64;
 const MAX_OPEN_STARTS = 32;
 
 /**
- * The union of the intervals of one span's children, in bounded memory. It holds numbers only,
+ * The union of the intervals of one span's children, in bounded memory. It holds no span,
  * so a parent never keeps a child alive, nor a child its parent.
  */
 export class ChildCover {
@@ -16,6 +16,26 @@ export class ChildCover {
   /** The starts of the open children, once there are two. */
   private openStarts: number[] | undefined = undefined;
 
+  /** Undefined while its span is open. After that, the cover of the nearest ancestor that was open then, or null. */
+  private outer: ChildCover | null | undefined = undefined;
+
+  /** When its span ended, and the latest end of the children that were open then. */
+  private outlived: { from: number; until: number } | undefined = undefined;
+
+  /** Call as its span ends, with the cover that this span is part of. Children that are still open go on covering that. */
+  close(end: number, outer: ChildCover | undefined): void {
+    this.outer = outer?.nearestOpen() ?? null;
+    if (this.open === 0 || this.outer === null) return;
+    this.outlived = { from: end, until: end };
+    this.outer.childStarted(end);
+  }
+
+  nearestOpen(): ChildCover | undefined {
+    let cover: ChildCover | null = this;
+    while (cover?.outer !== undefined) cover = cover.outer;
+    return cover ?? undefined;
+  }
+
   childStarted(start: number): void {
     if (this.open++ === 0) {
       this.busySince = start;
@@ -27,6 +47,21 @@ export class ChildCover {
   }
 
   childEnded(start: number, end: number): void {
+    let cover: ChildCover = this;
+    let from = start;
+    let until = end;
+    // A loop and no recursion, since one span can outlive thousands of ancestors.
+    while (cover.outer !== undefined) {
+      if (cover.outlived === undefined) return;
+      cover.outlived.until = Math.max(cover.outlived.until, until);
+      if (--cover.open > 0) return;
+      ({ from, until } = cover.outlived);
+      cover = cover.outer as ChildCover;
+    }
+    cover.addEnded(from, until);
+  }
+
+  private addEnded(start: number, end: number): void {
     if (--this.open === 0) this.openStarts = undefined;
     else this.forgetOpenStart(start);
     if (end > start) this.add(start, end);

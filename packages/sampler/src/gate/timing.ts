@@ -34,10 +34,8 @@ export class Timing {
     this.request = request;
     this.flow = flow;
     this.isTraced = isTraced;
-    if (parent === undefined || parent.ended) return;
-    parent.children ??= new ChildCover();
-    this.siblings = parent.children;
-    this.siblings.childStarted(start);
+    this.siblings = parent?.coverForChild(request);
+    this.siblings?.childStarted(start);
   }
 
   /** Whether this is its request's first span in the process. */
@@ -61,8 +59,15 @@ export class Timing {
     const selfTime = this.selfTimeUntil(end);
     this.ended = true;
     this.siblings?.childEnded(this.start, end);
-    this.siblings = undefined;
+    this.children?.close(end, this.isEntry ? undefined : this.siblings);
     this.children = undefined;
     return selfTime;
+  }
+
+  /** A child that starts after its parent's end, as GraphQL's resolvers do, is what the nearest open ancestor waits for. */
+  private coverForChild(request: LocalRequest): ChildCover | undefined {
+    if (this.ended) return request === this.request && !this.isEntry ? this.siblings?.nearestOpen() : undefined;
+    this.children ??= new ChildCover();
+    return this.children;
   }
 }

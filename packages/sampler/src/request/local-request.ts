@@ -98,7 +98,9 @@ export class LocalRequest {
 
     const skipped = held.filter((span) => span.exported === undefined);
     const count = skipped.length + (wouldHold?.length ?? 0);
-    this.isRescued = isSlowOrFailed && (count === 0 || finisher.budget.allows(this.random, count));
+    // Those that were rescued on their own count too, since they are part of what this request costs.
+    const cost = held.length + (wouldHold?.length ?? 0);
+    this.isRescued = isSlowOrFailed && (count === 0 || finisher.budget.allows(this.random, cost));
     if (this.isRescued) {
       for (const span of skipped) span.rescue('request');
       for (const operation of wouldHold ?? []) finisher.observer.spanRescued(operation);
