@@ -6,6 +6,7 @@ import { benchAnomalies } from './analyses/anomalies.ts';
 import { benchCriticalPath } from './analyses/critical-path.ts';
 import { benchGroups } from './analyses/groups.ts';
 import { benchPathQueries } from './analyses/path-queries.ts';
+import { benchSavings } from './apps/savings.ts';
 import { benchRequestCost } from './cost/request-cost.ts';
 import { benchSpanCost } from './cost/span-cost.ts';
 import { benchFaults, benchNoFault, benchSweeps } from './faults/benchmarks.ts';
@@ -21,6 +22,7 @@ import { benchIntake } from './store/intake.ts';
 const BENCHMARKS: Record<string, (seeds: number) => Promise<Finding>> = {
   span: benchSpanCost,
   request: benchRequestCost,
+  apps: benchSavings,
   agent: benchAgentSize,
   epoch: benchEpochTime,
   intake: benchIntake,

@@ -1,12 +1,11 @@
 import {
   type Context,
-  context as contextApi,
   createContextKey,
   isSpanContextValid,
   SamplingDecision,
   type Span,
   type SpanContext,
-  SpanKind,
+  type SpanKind,
   type SpanOptions,
   TraceFlags,
   trace,
@@ -17,16 +16,17 @@ import { isBelow, traceRandom } from '../policy/trace-random.ts';
 import { isInstrumentationScope } from '../request/instrumentation-keys.ts';
 import { LocalRequest } from '../request/local-request.ts';
 import { noteAsyncContext } from '../rescue/start-context.ts';
+import { CLIENT, CONSUMER, contextApi, getSpan, INTERNAL, SERVER } from '../sdk/api.ts';
 import { presentContext, underExported } from '../sdk/exported-span.ts';
 import type { Decided, GatedTracer } from '../sdk/gated-tracer.ts';
 import { type SpanSampler, tableOf } from '../span-sampler.ts';
 import { believedTime } from './clock.ts';
-import { type KeptSpan, timingOf, watchKeptSpan } from './kept-span.ts';
+import { type KeptSpan, watchKeptSpan } from './kept-span.ts';
 import { SkippedSpan } from './skipped-span.ts';
 import { type FinisherOptions, type Losses, SpanFinisher } from './span-finisher.ts';
 import { followsParent, type SpanSource } from './span-source.ts';
 import type { SpanStart } from './span-start.ts';
-import { Timing } from './timing.ts';
+import { Timing, timingOf } from './timing.ts';
 import { callIdOf, withCallId, withoutCallId } from './trace-state.ts';
 
 /** The key under which every copy of the SDK looks for "do not trace this". */
@@ -42,13 +42,13 @@ export interface GateOptions extends Omit<FinisherOptions, 'keepEntrySpans'> {
 
 const isSampled = (context: SpanContext): boolean => (context.traceFlags & TraceFlags.SAMPLED) !== 0;
 /** Back ends count requests by these, whatever their parent. */
-const takesRequests = (kind: SpanKind): boolean => kind === SpanKind.SERVER || kind === SpanKind.CONSUMER;
+const takesRequests = (kind: SpanKind): boolean => kind === SERVER || kind === CONSUMER;
 
 /** The request that a span is part of. Undefined for an entry span. */
 function enclosingRequest({ parent, kind }: SpanStart): LocalRequest | undefined {
-  if (parent === undefined || kind === SpanKind.CONSUMER) return undefined;
+  if (parent === undefined || kind === CONSUMER) return undefined;
   // Two instrumentations can each have a server span for the same request.
-  return kind === SpanKind.SERVER && !parent.request.isOpen ? undefined : parent.request;
+  return kind === SERVER && !parent.request.isOpen ? undefined : parent.request;
 }
 
 /** Runs `start` with the context that the SDK and the user's sampler should see. */
@@ -119,11 +119,11 @@ export class Gate {
     active: Context,
   ): Span {
     if (context.getValue(SUPPRESS_TRACING) === true) return source.tracer.startSpan(name, options, context);
-    const parentSpan = options?.root ? undefined : trace.getSpan(context);
+    const parentSpan = options?.root ? undefined : getSpan(context);
     const parent = timingOf(parentSpan);
     const given = parent === undefined ? parentSpan?.spanContext() : undefined;
     const foreignParent = given && isSpanContextValid(given) ? given : undefined;
-    const kind = options?.kind ?? SpanKind.INTERNAL;
+    const kind = options?.kind ?? INTERNAL;
     const operation = source.keys.atStart(typeof name === 'string' ? name : String(name), kind, options?.attributes);
     const start = believedTime(options?.startTime, this.finisher.clock);
     const started = { source, name, kind, options, context, active, operation, start, parent, foreignParent };
@@ -200,7 +200,7 @@ export class Gate {
     const span = new SkippedSpan(started, request, flow, isTraced);
     request.entry ??= span;
     span.decided = decided;
-    if (started.kind === SpanKind.CLIENT) span.outgoing = this.nameCall(span);
+    if (started.kind === CLIENT) span.outgoing = this.nameCall(span);
     return span;
   }
 
@@ -234,7 +234,7 @@ export class Gate {
       isDryRun: this.dryRun,
       sdkEnd: span.end,
     });
-    const outgoing = kind === SpanKind.CLIENT ? this.nameCall(timing) : undefined;
+    const outgoing = kind === CLIENT ? this.nameCall(timing) : undefined;
     if (outgoing !== undefined) presentContext(span, outgoing);
     return span;
   }

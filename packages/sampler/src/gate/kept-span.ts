@@ -1,14 +1,13 @@
-import { type Span, SpanStatusCode, type TimeInput } from '@opentelemetry/api';
+import type { Span, TimeInput } from '@opentelemetry/api';
 import { isBelow } from '../policy/trace-random.ts';
+import { ERROR } from '../sdk/api.ts';
 import { hasException, prepareForExport, type SdkSpan } from '../sdk/exported-span.ts';
 import { PROBABILITY_ATTRIBUTE } from '../span-attributes.ts';
 import { believedEnd } from './clock.ts';
 import type { Outcome } from './span-observer.ts';
 import type { SpanSource } from './span-source.ts';
 import type { SpanStart } from './span-start.ts';
-import { Timing } from './timing.ts';
-
-const KEPT: unique symbol = Symbol('spanwise.kept');
+import { GATED, type Timing } from './timing.ts';
 
 export interface Kept extends Pick<SpanStart, 'kind' | 'name'> {
   readonly timing: Timing;
@@ -22,11 +21,7 @@ export interface Kept extends Pick<SpanStart, 'kind' | 'name'> {
 }
 
 /** A kept span stays the SDK's own object, so processors and exporters see what they always saw. */
-export type KeptSpan = SdkSpan & { [KEPT]?: Kept };
-
-/** Undefined for a span that has not passed the gate. */
-export const timingOf = (span: Span | undefined): Timing | undefined =>
-  span instanceof Timing ? span : (span as KeptSpan | undefined)?.[KEPT]?.timing;
+export type KeptSpan = SdkSpan & { [GATED]?: Kept };
 
 function markProbability(span: SdkSpan, { source, timing, isDryRun }: Kept, probability: number): void {
   const headRate = source.finisher.headRateOf(timing.flow.traceState);
@@ -54,7 +49,7 @@ function report(span: SdkSpan, kept: Kept, time?: TimeInput): void {
   const probability = settle(span, kept);
   prepareForExport(span, timing.flow, probability < 1 && !isDryRun);
 
-  const failed = span.status.code === SpanStatusCode.ERROR;
+  const failed = span.status.code === ERROR;
   let outcome: Outcome = isTraced ? 'kept' : 'untraced';
   if (isTraced && isDryRun && !isBelow(request.random, probability)) {
     outcome = finisher.rescueReason(timing, duration, selfTime, failed || hasException(span)) ? 'rescued' : 'skipped';
@@ -67,7 +62,7 @@ function report(span: SdkSpan, kept: Kept, time?: TimeInput): void {
 }
 
 function end(this: KeptSpan, time?: TimeInput): void {
-  const kept = this[KEPT] as Kept;
+  const kept = this[GATED] as Kept;
   try {
     if (!kept.timing.ended) report(this, kept, time);
   } catch (error) {
@@ -78,6 +73,6 @@ function end(this: KeptSpan, time?: TimeInput): void {
 
 export function watchKeptSpan(span: KeptSpan, kept: Kept): void {
   markProbability(span, kept, kept.probability);
-  span[KEPT] = kept;
+  span[GATED] = kept;
   span.end = end;
 }

@@ -5,7 +5,6 @@ import {
   type Span,
   type SpanContext,
   type SpanOptions,
-  SpanStatusCode,
   type TimeInput,
   TraceFlags,
   trace,
@@ -13,13 +12,14 @@ import {
 import { isBelow } from '../policy/trace-random.ts';
 import type { LocalRequest } from '../request/local-request.ts';
 import { asAtStart } from '../rescue/start-context.ts';
+import { ERROR } from '../sdk/api.ts';
 import { type Exported, prepareForExport, type SdkSpan, underExported } from '../sdk/exported-span.ts';
 import type { Decided } from '../sdk/gated-tracer.ts';
 import { PROBABILITY_ATTRIBUTE, RESCUED_ATTRIBUTE, type RescueReason } from '../span-attributes.ts';
 import { believedEnd, timeToExport } from './clock.ts';
 import { RememberingSpan } from './remembering-span.ts';
 import type { SpanStart } from './span-start.ts';
-import type { Timing } from './timing.ts';
+import { GATED, type Timing } from './timing.ts';
 
 /** Longer chains of spans that no request holds are cut, or those that never end would all stay in memory. */
 const MAX_UNHELD_ANCESTORS = 64;
@@ -53,11 +53,12 @@ export class SkippedSpan extends RememberingSpan implements Span {
     this.startLinks = started.options?.links?.slice();
     this.givenStart = started.options?.startTime;
     // An untraced span is never exported, and its context would only keep its ancestors alive.
+    this.isReleased = !isTraced;
     if (!isTraced) return;
     this.isHeld = request.hold(this);
     this.context = started.context;
     this.active = this.isHeld ? started.active : started.context;
-    const above = SkippedSpan.stillOfUse(started.parent);
+    const above = started.parent?.nearestExportable();
     this.above = above;
     if (this.isHeld || !(above instanceof SkippedSpan)) return;
     if (above.unheldAncestors < MAX_UNHELD_ANCESTORS) {
@@ -68,11 +69,16 @@ export class SkippedSpan extends RememberingSpan implements Span {
     }
   }
 
-  /** Passes over the skipped spans that are gone for good. */
-  private static stillOfUse(from: Timing | undefined): Timing | undefined {
-    let span = from;
-    while (span instanceof SkippedSpan && span.context === undefined && span.exported === undefined) span = span.above;
-    return span;
+  static {
+    Object.defineProperty(SkippedSpan.prototype, GATED, {
+      get(this: SkippedSpan): SkippedSpan {
+        return this;
+      },
+    });
+  }
+
+  get timing(): Timing {
+    return this;
   }
 
   /** Sentry finds a request's root here, and from it the baggage for outgoing calls. */
@@ -102,6 +108,12 @@ export class SkippedSpan extends RememberingSpan implements Span {
     return span;
   }
 
+  override nearestExportable(): Timing | undefined {
+    let span: Timing | undefined = this;
+    while (span?.isReleased) span = (span as SkippedSpan).above;
+    return span;
+  }
+
   override selfTimeUntil(end: number): number {
     return this.ended ? this.selfTime : super.selfTimeUntil(end);
   }
@@ -109,8 +121,8 @@ export class SkippedSpan extends RememberingSpan implements Span {
   /** Exports the span after all, under its skipped ancestors. One that is still open is exported when it ends. */
   rescue(reason: RescueReason): void {
     const ancestors: SkippedSpan[] = [];
-    let above = SkippedSpan.stillOfUse(this.above);
-    for (; above instanceof SkippedSpan && above.exported === undefined; above = SkippedSpan.stillOfUse(above.above)) {
+    let above = this.above?.nearestExportable();
+    for (; above instanceof SkippedSpan && above.exported === undefined; above = above.above?.nearestExportable()) {
       ancestors.push(above);
     }
     for (const ancestor of ancestors.reverse()) ancestor.rescueAlone('ancestor');
@@ -122,8 +134,9 @@ export class SkippedSpan extends RememberingSpan implements Span {
     this.isHeld = false;
     // Whatever fails later under a thinned root can be exported only with that root.
     if (!this.isFinished || (this.request.isThinned && this.isEntry)) return;
+    this.isReleased = this.exported === undefined;
     this.context = this.active = undefined;
-    this.above = SkippedSpan.stillOfUse(this.above);
+    this.above = this.above?.nearestExportable();
   }
 
   private finish(time: TimeInput | undefined): void {
@@ -136,7 +149,7 @@ export class SkippedSpan extends RememberingSpan implements Span {
     this.endedAt = end;
     this.givenEnd = time;
     const probability = this.settle();
-    const failed = this.status.code === SpanStatusCode.ERROR;
+    const failed = this.status.code === ERROR;
     if (!this.isTraced) {
       finisher.observer.spanEnded(this, duration, selfTime, failed, 'untraced', undefined);
       return;
@@ -174,7 +187,7 @@ export class SkippedSpan extends RememberingSpan implements Span {
     const { pairs } = this;
     const { roles } = this.source.finisher;
     for (let index = this.pairsAtStart; index < pairs.length; index += 2) {
-      if (roles.isNaming(pairs[index] as string)) return true;
+      if (roles.isNamingAt(this.operation, index, pairs[index] as string)) return true;
     }
     return false;
   }

@@ -1,8 +1,16 @@
-import type { SpanContext } from '@opentelemetry/api';
+import type { Span, SpanContext } from '@opentelemetry/api';
 import type { Operation } from '../keys/operation.ts';
 import type { LocalRequest } from '../request/local-request.ts';
 import type { Exported } from '../sdk/exported-span.ts';
 import { ChildCover } from './child-cover.ts';
+
+/** Under this key, a skipped span and a kept one both lead to their timing. */
+export const GATED: unique symbol = Symbol('spanwise.gated');
+
+export type Gated = Span & { [GATED]?: { readonly timing: Timing } };
+
+/** Undefined for a span that has not passed the gate. */
+export const timingOf = (span: Gated | undefined): Timing | undefined => span?.[GATED]?.timing;
 
 /** What the gate knows of every span, kept or not. Times are milliseconds on the gate's clock. */
 export class Timing {
@@ -18,6 +26,8 @@ export class Timing {
   ended = false;
   /** Set once the SDK records the span. */
   exported: Exported | undefined = undefined;
+  /** Whether it is skipped for good, and has let go of what a rescue would need. */
+  isReleased = false;
   private children: ChildCover | undefined = undefined;
   private siblings: ChildCover | undefined = undefined;
 
@@ -45,6 +55,11 @@ export class Timing {
 
   /** This span or the nearest above it in the process that the SDK records. */
   nearestExported(): Timing | undefined {
+    return this;
+  }
+
+  /** The same, of the spans that the SDK records or still could. */
+  nearestExportable(): Timing | undefined {
     return this;
   }
 

@@ -51,6 +51,8 @@ export class Operation {
   /** A skipped span that lasts longer, in milliseconds, is rescued. So is one with more self time than the second. */
   slowAfter: number = Number.POSITIVE_INFINITY;
   slowSelfAfter: number = Number.POSITIVE_INFINITY;
+  /** Belongs to `KeyRoles`: the attribute keys of its latest span, each followed by its roles. */
+  readonly lastKeys: (string | number)[] = [];
   /** Sweeps of the table since a span last used this row. */
   idleSweeps = 0;
   /** Belongs to the gate's observer, and spares it a look-up for each span. */

@@ -1,4 +1,5 @@
-import { type Attributes, SpanKind } from '@opentelemetry/api';
+import type { Attributes, SpanKind } from '@opentelemetry/api';
+import { CLIENT, CONSUMER, INTERNAL, PRODUCER, SERVER } from '../sdk/api.ts';
 import { NAMED_ATTRIBUTE } from '../span-attributes.ts';
 import { databaseNameOf } from './database-names.ts';
 import type { Operation } from './operation.ts';
@@ -32,11 +33,11 @@ export class ScopeKeys {
   atStart(name: string, kind: SpanKind, attributes: Attributes | undefined): Operation {
     const { cache } = this;
     cache.refresh();
-    const byName = kind === SpanKind.INTERNAL ? cache.internal.get(name) : null;
+    const byName = kind === INTERNAL ? cache.internalAtStart.get(name) : null;
     const operation = byName ?? this.resolve(name, kind, attributes ?? NO_ATTRIBUTES, false);
     if (byName === undefined) {
       const dependsOnAttributes = operation.isDatabaseCall || operation.alwaysSettles || name.includes('://');
-      cache.rememberInternal(name, dependsOnAttributes ? null : operation);
+      cache.rememberAtStart(name, dependsOnAttributes ? null : operation);
     }
     operation.idleSweeps = 0;
     return operation;
@@ -46,14 +47,14 @@ export class ScopeKeys {
   atEnd(started: Operation, startName: string, endName: string, kind: SpanKind, attributes: Attributes): Operation {
     const isRenamed = endName !== startName;
     // A framework may give the route only in the new name.
-    const gainsRoute = kind === SpanKind.SERVER && isRenamed && endName.startsWith(`${startName} /`);
+    const gainsRoute = kind === SERVER && isRenamed && endName.startsWith(`${startName} /`);
     const operation =
       gainsRoute && routeOf(attributes) === undefined && pathOf(attributes) === undefined
         ? this.cache.find(startName, kind, stripIds(endName.slice(startName.length + 1)), 0, true)
         : this.ofFinished(endName, kind, attributes);
     if (operation !== started && isRenamed) this.addAlias(operation, startName);
-    if (operation !== started && !isRenamed && this.cache.internal.get(startName) === started) {
-      this.cache.rememberInternal(startName, null);
+    if (operation !== started && !isRenamed && this.cache.internalAtStart.get(startName) === started) {
+      this.cache.rememberAtStart(startName, null);
     }
     this.table.settle(started, operation);
     return operation;
@@ -74,12 +75,12 @@ export class ScopeKeys {
   /** Takes the name as it is, less its ids. */
   asNamed(name: string, kind: SpanKind, attributes: Attributes): Operation {
     this.cache.refresh();
-    const route = kind === SpanKind.SERVER ? routeOf(attributes) : undefined;
+    const route = kind === SERVER ? routeOf(attributes) : undefined;
     return route ? this.cache.find(name, kind, route, 0, true) : this.withTarget(name, kind, attributes, false);
   }
 
   private resolve(name: string, kind: SpanKind, attributes: Attributes, hasEnded: boolean): Operation {
-    if (kind === SpanKind.SERVER) {
+    if (kind === SERVER) {
       const operation = this.ofServer(name, attributes, hasEnded);
       operation.alwaysSettles = true;
       return operation;
@@ -104,9 +105,8 @@ export class ScopeKeys {
   }
 
   private withTarget(name: string, kind: SpanKind, attributes: Attributes, isTemplate: boolean): Operation {
-    if (kind === SpanKind.CLIENT)
-      return this.cache.find(name, kind, peerHostOf(attributes), peerPortOf(attributes), isTemplate);
-    const isMessage = kind === SpanKind.PRODUCER || kind === SpanKind.CONSUMER;
+    if (kind === CLIENT) return this.cache.find(name, kind, peerHostOf(attributes), peerPortOf(attributes), isTemplate);
+    const isMessage = kind === PRODUCER || kind === CONSUMER;
     return this.cache.find(name, kind, isMessage ? destinationOf(attributes) : '', 0, isTemplate);
   }
 
@@ -125,10 +125,10 @@ export class ScopeKeys {
     route ??= '';
     const isTemplate = route !== '';
     if (name.endsWith(` ${route}`))
-      return this.cache.find(name.slice(0, -route.length - 1), SpanKind.SERVER, route, 0, isTemplate);
-    if (address === undefined) return this.cache.find(name, SpanKind.SERVER, route, 0, isTemplate);
+      return this.cache.find(name.slice(0, -route.length - 1), SERVER, route, 0, isTemplate);
+    if (address === undefined) return this.cache.find(name, SERVER, route, 0, isTemplate);
     const rest = address.after === '' ? address.before.trimEnd() : address.before + route + address.after;
-    return this.cache.find(rest || route || 'HTTP', SpanKind.SERVER, route, 0, isTemplate);
+    return this.cache.find(rest || route || 'HTTP', SERVER, route, 0, isTemplate);
   }
 
   private guessRoute(path: string, attributes: Attributes, hasEnded: boolean): string | undefined {
@@ -146,7 +146,7 @@ export class ScopeKeys {
     hasEnded: boolean,
   ): Operation {
     const template = textOf(attributes['url.template']);
-    if (host !== undefined && kind === SpanKind.CLIENT) {
+    if (host !== undefined && kind === CLIENT) {
       // Another service's paths can hold anything, secrets too. As for any HTTP client, the peer says enough.
       const rest = `${before}${template ?? ''}${after}`.trim().replace(/ +/g, ' ') || 'HTTP';
       if (peerHostOf(attributes) === '') return this.cache.find(rest, kind, host);
@@ -156,7 +156,7 @@ export class ScopeKeys {
 
     const requested = pathOf(attributes) ?? addressIn(urlOf(attributes))?.path;
     if (requested === undefined || !isRawPath(path, requested)) return this.withTarget(name, kind, attributes, false);
-    const route = kind === SpanKind.CLIENT ? template : (routeOf(attributes) ?? this.table.routes.predict(path));
+    const route = kind === CLIENT ? template : (routeOf(attributes) ?? this.table.routes.predict(path));
     const known = route ?? (hasEnded ? this.called.learn(path) : this.called.predict(path));
     const operation = this.withTarget(`${before}${known ?? '/'}${after}`, kind, attributes, false);
     operation.alwaysSettles = true;

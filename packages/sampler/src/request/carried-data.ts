@@ -41,7 +41,7 @@ function takeNews(span: SkippedSpan, roles: KeyRoles, taker: Taker): void {
   for (let index = Math.max(span.pairsCarried, isOwnFrom); index < pairs.length; index += 2) {
     const key = pairs[index] as string;
     // A span's last value for a key is the one that counts.
-    if (roles.isCarried(key) && !span.isOverwritten(index))
+    if (roles.isCarriedAt(span.operation, index, key) && !span.isOverwritten(index))
       taker.attribute(key, pairs[index + 1] as AttributeValue, span);
   }
   span.pairsCarried = pairs.length;

@@ -1,3 +1,4 @@
+import type { Operation } from '../keys/operation.ts';
 import { NAMING_KEY } from '../keys/span-target.ts';
 import { isInstrumentationKey } from './instrumentation-keys.ts';
 
@@ -5,6 +6,7 @@ import { isInstrumentationKey } from './instrumentation-keys.ts';
 export type CarryAttributes = boolean | readonly string[];
 
 const MAX_CACHED = 4096;
+const MAX_KEYS_REMEMBERED = 16;
 const CARRIED = 1;
 const NAMING = 2;
 
@@ -30,9 +32,25 @@ export class KeyRoles {
     return (this.rolesOf(key) & CARRIED) !== 0;
   }
 
-  /** Whether it can change a span's operation. */
-  isNaming(key: string): boolean {
-    return (this.rolesOf(key) & NAMING) !== 0;
+  /** The same for the key at `index` in a span's list of keys and values. */
+  isCarriedAt(operation: Operation, index: number, key: string): boolean {
+    return (this.rolesAt(operation, index, key) & CARRIED) !== 0;
+  }
+
+  /** Whether that key can change the span's operation. */
+  isNamingAt(operation: Operation, index: number, key: string): boolean {
+    return (this.rolesAt(operation, index, key) & NAMING) !== 0;
+  }
+
+  /** An operation's spans mostly have the same keys in the same order, so a comparison can replace the look-up. */
+  private rolesAt({ lastKeys }: Operation, index: number, key: string): number {
+    if (index < lastKeys.length && lastKeys[index] === key) return lastKeys[index + 1] as number;
+    const roles = this.rolesOf(key);
+    if (index >= 2 * MAX_KEYS_REMEMBERED) return roles;
+    while (lastKeys.length <= index) lastKeys.push(0, 0);
+    lastKeys[index] = key;
+    lastKeys[index + 1] = roles;
+    return roles;
   }
 
   private rolesOf(key: string): number {

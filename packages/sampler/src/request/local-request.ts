@@ -135,7 +135,7 @@ export class LocalRequest {
       if (carries) this.carryFrom(span);
       skippedMs += span.selfTimeUntil(end);
     }
-    const { carried, skippedTime = new SkippedTime() } = this;
+    const { carried, skippedTime: unheldTime } = this;
     this.carried = this.skippedTime = undefined;
     if (carries && carried?.isEmpty === false) {
       if (entry.exported === undefined) (entry as SkippedSpan).rescue('attributes');
@@ -143,6 +143,7 @@ export class LocalRequest {
       this.finisher.droppedAttributes += carried.dropped;
     }
     if (entry.exported === undefined || !isMaterial(skippedMs, end - entry.start)) return;
+    const skippedTime = unheldTime ?? new SkippedTime();
     for (const span of skipped) skippedTime.add(span.operation, span.selfTimeUntil(end));
     skippedTime.describeOn(entry.exported.span);
   }

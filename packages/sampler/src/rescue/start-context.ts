@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { type Context, context as contextApi, trace } from '@opentelemetry/api';
-import { timingOf } from '../gate/kept-span.ts';
+import { timingOf } from '../gate/timing.ts';
 import type { LocalRequest } from '../request/local-request.ts';
 
 let outsideAnyRequest = <Result>(run: () => Result): Result => run();
