@@ -179,7 +179,7 @@ describe('skipped time', () => {
   });
 
   test.each([
-    ['under a millisecond', 0.2, 0],
+    ['under 2 ms', 0.6, 0],
     ['a small part of the request', 1, 100],
   ])('is not mentioned when it is %s', (_size, stepMs, ownMs) => {
     const sdk = skippingAll();

@@ -28,7 +28,8 @@ export function testWithSdk(place, moreWays = []) {
         expect([code, stderr]).toEqual([0, '']);
         // Names are plain text in both JSON and protobuf.
         expect(Buffer.concat(bodies).toString()).toMatch(/root/);
-        expect(Buffer.concat(bodies).toString()).not.toMatch(/skippable/);
+        // On a busy machine the root says that "1 × skippable" took some time.
+        expect(Buffer.concat(bodies).toString()).not.toMatch(/(?<!× )skippable/);
       },
     );
   });

@@ -3,7 +3,7 @@ import { displayName, type Operation } from '../keys/operation.ts';
 import { SKIPPED_COUNT_ATTRIBUTE, SKIPPED_TIME_ATTRIBUTE } from '../span-attributes.ts';
 
 /** Skipped time is worth explaining from this many milliseconds and this share of the request. */
-const MATERIAL = { ms: 1, share: 0.1 };
+const MATERIAL = { ms: 2, share: 0.1 };
 /** An operation is named if it has this share of the skipped time. */
 const NAMED_SHARE = 0.05;
 const MAX_NAMED = 5;
