@@ -46,6 +46,7 @@ export class AgentCore {
     this.summariser = new Summariser({
       random,
       sendCallIds,
+      keepEntrySpans,
       redactor: this.redactor,
       traceShare: defaultProbability,
       onFault: (error) => onFault('a span could not be followed', error),

@@ -11,6 +11,7 @@ export class OperationTally {
   rescued = 0;
   untraced = 0;
   roots = 0;
+  entrySpans = 0;
   /** Spans that were counted as skipped and then exported, and that no summary has counted as such yet. */
   rescuedLate = 0;
   /** Client spans started in this epoch, and in the last one that had any. */
@@ -40,7 +41,7 @@ export class OperationTally {
   }
 
   drain(): OperationSummary {
-    const { count, errors, untraced, roots, calls } = this;
+    const { count, errors, untraced, roots, entrySpans, calls } = this;
     // Such a span may have ended in an earlier epoch, and a summary cannot keep more spans than it counts.
     const late = Math.min(this.rescuedLate, count - untraced - this.kept);
     const [kept, rescued] = [this.kept + late, this.rescued + late];
@@ -50,13 +51,13 @@ export class OperationTally {
     this.operation.slowAfter = this.usual.add(duration.histogram);
     this.operation.slowSelfAfter = this.usualSelf.add(selfTime.histogram);
     this.previewAt = Math.max(MIN_SPANS_FOR_USUAL, count * 2);
-    this.count = this.errors = this.kept = this.rescued = this.untraced = this.roots = 0;
+    this.count = this.errors = this.kept = this.rescued = this.untraced = this.roots = this.entrySpans = 0;
     this.callsExpected = this.callsStarted;
     this.callsStarted = 0;
     this.calls = { ids: [], micros: [] };
     const { key, aliases } = this.operation;
     return {
-      ...{ ...key, count, errors, kept, rescued, untraced, roots, duration, selfTime },
+      ...{ ...key, count, errors, kept, rescued, untraced, roots, entrySpans, duration, selfTime },
       calls: calls.ids.length > 0 ? calls : undefined,
       aliases: aliases.length > 0 ? aliases.map(stripIds) : undefined,
     };

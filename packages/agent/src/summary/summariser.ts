@@ -21,6 +21,7 @@ export interface SummariserOptions {
   traceShare: number;
   /** Whether client spans may send a call id. */
   sendCallIds: boolean;
+  keepEntrySpans: boolean;
   onFault: (error: unknown) => void;
 }
 
@@ -91,6 +92,7 @@ export class Summariser implements SpanObserver {
     tally.record(durationUs, selfTime * 1000, failed, outcome);
     if (timing.callId !== 0) this.pairing.called(tally, timing.callId, selfTime * 1000);
     if (timing.isEntry && request.caller === 'none') tally.roots++;
+    if (timing.isEntry && request.caller === 'remote' && this.options.keepEntrySpans) tally.entrySpans++;
     if (timing.isEntry && request.answersCallId !== 0) this.pairing.answered(request.answersCallId, durationUs);
     const { random } = request;
     const rescued = outcome === 'rescued';

@@ -17,13 +17,14 @@ function writeDistribution({ sum, sumOfSquares, histogram }: Distribution): obje
   return { sum, sumOfSquares, histogram: serialiseHistogram(histogram) };
 }
 
-function writeOperation({ duration, selfTime, calls, aliases, ...rest }: OperationSummary): object {
+function writeOperation({ duration, selfTime, calls, aliases, entrySpans, ...rest }: OperationSummary): object {
   // Most operations have no children, and their self times would only repeat their durations.
   const isLeaf = selfTime.sum === duration.sum && selfTime.sumOfSquares === duration.sumOfSquares;
   return {
     ...rest,
     ...(calls && { calls }),
     ...(aliases && { aliases }),
+    ...(entrySpans && { entrySpans }),
     duration: writeDistribution(duration),
     ...(!isLeaf && { selfTime: writeDistribution(selfTime) }),
   };
@@ -73,6 +74,7 @@ function readOperation(fields: Fields): OperationSummary {
     rescued: partOf('rescued', kept),
     untraced,
     roots: partOf('roots', count),
+    entrySpans: fields.has('entrySpans') ? partOf('entrySpans', count) : undefined,
     duration,
     selfTime: fields.has('selfTime') ? readDistribution(fields.map('selfTime'), count) : duration,
     calls: fields.has('calls') ? readCalls(fields.map('calls')) : undefined,

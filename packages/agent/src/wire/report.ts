@@ -21,6 +21,8 @@ export interface OperationSummary extends OperationKey {
   readonly untraced: number;
   /** Spans with no parent in any service. */
   readonly roots: number;
+  /** The other entry spans, where the agent keeps those whatever the policy says. */
+  readonly entrySpans?: number;
   readonly duration: Distribution;
   readonly selfTime: Distribution;
   /** The self times of the client spans that sent a call id. */

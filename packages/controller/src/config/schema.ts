@@ -152,7 +152,7 @@ export const SETTINGS: Record<keyof Config, z.ZodType> = {
     spansPerSecond: number(0, 1e9).optional().describe('The most to keep, over all services.'),
   })
     .default({})
-    .describe('A limit on the spans kept. Roots, pins and the floor are served first.'),
+    .describe('A limit on the spans kept. Entry spans, pins and the floor are served first.'),
   pins: z
     .array(pin, { error: 'must be a list' })
     .default([])

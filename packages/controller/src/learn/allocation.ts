@@ -35,11 +35,11 @@ function decide(
   else [operation.probability, operation.reason] = [epsilon, 'floor'];
 }
 
-/** Roots are kept unless a pin thins them, so only the other traced spans are the policy's to spend. */
+/** Entry spans are kept unless a pin thins them, so only the other traced spans are the policy's to spend. */
 const optionalSpans = ({ traffic, thinsRequests }: OperationState): number =>
-  traffic.traced * (thinsRequests ? 1 : 1 - traffic.roots / (traffic.spans || 1));
+  traffic.traced * (thinsRequests ? 1 : 1 - (traffic.roots + traffic.entrySpans) / (traffic.spans || 1));
 
-/** Serves roots, pins and the floor, and then the other operations in order of rank while the budget lasts. */
+/** Serves entry spans, pins and the floor, and then the other operations in order of rank while the budget lasts. */
 function applyBudget(ranked: readonly OperationState[], settings: LearnerSettings, epochsLearned: number): void {
   const { budget, epsilon, epochMs } = settings;
   const traced = ranked.reduce((sum, operation) => sum + operation.traffic.traced, 0);

@@ -29,10 +29,18 @@ export class OperationState {
   readonly key: OperationKey;
   readonly ownTime: OwnTime = new OwnTime();
   /** Discounted sums over recent epochs. */
-  readonly traffic: { spans: number; traced: number; roots: number; errors: number; durationMs: number } = {
+  readonly traffic: {
+    spans: number;
+    traced: number;
+    roots: number;
+    entrySpans: number;
+    errors: number;
+    durationMs: number;
+  } = {
     spans: 0,
     traced: 0,
     roots: 0,
+    entrySpans: 0,
     errors: 0,
     durationMs: 0,
   };
@@ -90,6 +98,7 @@ export class OperationState {
     traffic.spans += summary.count;
     traffic.traced += summary.count - summary.untraced;
     traffic.roots += summary.roots;
+    traffic.entrySpans += summary.entrySpans ?? 0;
     traffic.errors += summary.errors;
     traffic.durationMs += summary.duration.sum / 1000;
     for (const name of summary.aliases ?? []) {
@@ -106,6 +115,7 @@ export class OperationState {
     traffic.spans *= TRAFFIC_DECAY;
     traffic.traced *= TRAFFIC_DECAY;
     traffic.roots *= TRAFFIC_DECAY;
+    traffic.entrySpans *= TRAFFIC_DECAY;
     traffic.errors *= TRAFFIC_DECAY;
     traffic.durationMs *= TRAFFIC_DECAY;
   }
