@@ -230,6 +230,17 @@ describe('controls', () => {
     expect(exported.filter((span) => late.has(span.traceId)).length / (600 * 21)).toBeCloseTo(0.17, 1);
   });
 
+  test('a budget allows for the entry spans, which are kept whatever it says', () => {
+    const traces = record(120, 10, (second, noisy) => {
+      const request = plainRequest(noisy, second > 30 ? { h: 30, i: 20, j: 10 } : {});
+      for (const callee of request.children.slice(-4)) Object.assign(callee, { service: 'cart', kind: SERVER });
+      return request;
+    });
+    const late = new Set(traces.slice(600).map((spans) => spans[0].traceId));
+    const { exported } = learn(traces, { budget: { share: 0.33 } });
+    expect(Math.abs(exported.filter((span) => late.has(span.traceId)).length / (600 * 21) - 0.33)).toBeLessThan(0.02);
+  });
+
   test('a new operation is kept until it is known, and one that vanishes expires', () => {
     const traces = record(200, 10, (second, noisy) => {
       const request = plainRequest(noisy);
