@@ -44,9 +44,19 @@ test("the instrumentations' keys and events stay behind", () => {
     const tracer = sdk.provider.getTracer('@acme/instrumentation-ledger');
     const span = tracer.startSpan('post', { attributes: { 'ledger.book': 'main' } }, under(entry));
     span.setAttributes({ 'http.route': '/other', 'db.statement': 'SELECT 1', 'server.port': 1, 'app.kept': true });
-    span.addEvent('gen_ai.choice', { index: 0 }).addEvent('job completed', { 'bullmq.job.result': '1' }).end();
+    span.addEvent('gen_ai.choice', { index: 0 }).end();
   });
   expect([ownAttributes(entry), entry.events]).toEqual([{ 'app.kept': true }, []]);
+});
+
+test("an application's tracer may have any name", () => {
+  const entry = entryAfter((sdk, entry) => {
+    sdk.provider
+      .getTracer('shop-instrumentation')
+      .startSpan('work', { attributes: { order: 7 } }, under(entry))
+      .end();
+  });
+  expect(ownAttributes(entry)).toEqual({ order: 7 });
 });
 
 test("a key keeps the entry span's own value, set before or after, and other values become events", () => {

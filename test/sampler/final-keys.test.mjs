@@ -29,7 +29,7 @@ describe('SQL', () => {
     ['select * from authors where id = $1', 'SELECT authors'],
     [
       'SELECT a.*, b.x FROM "public"."Books" a LEFT JOIN `authors` AS b ON a.x = b.x, [dbo].[order lines]',
-      'SELECT public.Books authors dbo.order lines',
+      'SELECT Books authors order lines',
     ],
     ['/* app: from secret */ -- from secret\nSELECT 1 FROM dual', 'SELECT dual'],
     [
@@ -52,6 +52,9 @@ describe('SQL', () => {
     ['CREATE TABLE IF NOT EXISTS größe (a int)', 'CREATE größe'],
     ["CALL refund('secret')", 'CALL refund'],
     ['REVOKE ALL ON t FROM secret', 'REVOKE'],
+    ["SELECT flags # 1, 'hello\nfrom secret' FROM t", 'SELECT'],
+    ["SELECT a #> '{b}', ARRAY['] from secret'] -- don't\nFROM tenant_7.t", 'SELECT t'],
+    ['/* a /* b */ from secret */ SELECT 1', undefined],
     ['begin', 'BEGIN'],
     ['{"find": "users"}', undefined],
     ['', undefined],
@@ -117,6 +120,9 @@ describe('a label', () => {
     ['find users → mongodb', 'mongodb.find', CLIENT, { ...mongo, 'db.statement': '{"name":"ann"}' }],
     ['redis-GET → redis', 'redis-GET', CLIENT, { ...redis, 'db.statement': 'GET user:ann' }],
     ['hget → redis', 'hget user:ann', CLIENT, { ...redis, 'db.statement': 'hget user:ann name' }],
+    ['cache.get → redis', 'cache.get', CLIENT, { ...redis, 'db.statement': 'alice_smith' }],
+    ['GET /posts/{id}', 'GET /posts/red-shoes', CLIENT, {}],
+    ['GET /posts/{id}', 'GET /posts/red-shoes', SERVER, { 'http.url': 'http://cms/posts/red-shoes' }],
     ['select → redis', 'select', CLIENT, { ...redis, 'db.statement': 'select 1' }],
     ['query Cart', 'graphql.execute', INTERNAL, {}, { rename: 'query Cart' }],
     [
@@ -196,7 +202,7 @@ describe('a server with no framework', () => {
   test('never shows slugs, and shows a fixed path that looks like one once it has come again and again', () => {
     const sdk = gatedSdk();
     for (let request = 0; request < 500; request++) {
-      serve(sdk, `/posts/${word(request % 200)}-shoes/comments`);
+      serve(sdk, `/posts/${word(request % 12)}-shoes/comments`);
       serve(sdk, '/account/reset-password');
     }
     expect(labelsOf(sdk.report())).toEqual([
@@ -246,4 +252,19 @@ test('a name that holds a key or a statement is not sent as an alias', () => {
     sdk.start(name, undefined, { kind: CLIENT, attributes }).end();
   }
   expect(JSON.stringify(sdk.report().operations)).not.toContain('zq');
+});
+
+test('a table for each customer leaves room for the routes', () => {
+  const sdk = gatedSdk({}, { maxOperations: 100 });
+  for (let customer = 0; customer < 400; customer++) {
+    sdk
+      .start('query', undefined, { kind: CLIENT, attributes: { 'db.statement': `SELECT 1 FROM ${word(customer)}` } })
+      .end();
+  }
+  sdk.start('checkout').end();
+  expect(labelsOf(sdk.report()).slice(49)).toEqual([
+    [`SELECT ${word(49)}`, 1],
+    ['SELECT *', 350],
+    ['checkout', 1],
+  ]);
 });

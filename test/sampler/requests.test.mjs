@@ -101,17 +101,26 @@ describe('a request that ends in trouble', () => {
     expect(sdk.find('entry').attributes['spanwise.skipped.count']).toBe(50_001 - 1024);
   });
 
-  test('gets fewer when long-lived requests hold all the room, and all again once they end', () => {
+  test('gets them all beside long-lived requests, the oldest of which give up theirs and keep their attributes', () => {
     const sdk = skippingAll();
-    const connections = Array.from({ length: 120 }, () => sdk.start('connection'));
-    for (const connection of connections) for (let at = 0; at < 1024; at++) sdk.start('message', connection).end();
-    const stepsExported = () => {
-      serve(sdk, { steps: 200, fails: true });
-      return sdk.names().filter((name) => name === 'step').length;
-    };
-    expect(stepsExported()).toBe(63);
-    for (const connection of connections) connection.end();
-    expect(stepsExported()).toBe(63 + 200);
+    const connections = Array.from({ length: 400 }, () => sdk.start('connection'));
+    for (const connection of connections) {
+      for (let at = 0; at < 100; at++) sdk.start('message', connection, { attributes: { room: 'lobby' } }).end();
+    }
+    serve(sdk, { steps: 100, fails: true });
+    for (const connection of [connections[0], connections.at(-1)]) connection.setStatus(ERROR).end();
+    const count = (name) => sdk.names().filter((each) => each === name).length;
+    expect([count('step'), count('message'), sdk.find('connection').attributes.room]).toEqual([100, 100, 'lobby']);
+  });
+
+  test('gets the others when a processor throws on one', () => {
+    const faults = [];
+    const onStart = ({ name }) => name === 'bad' && JSON.parse('{');
+    const sdk = skippingAll({ onStart, onFault: (what) => faults.push(what) });
+    const entry = sdk.start('entry');
+    for (const name of ['bad', 'good']) sdk.start(name, entry).addLink(undefined).addEvent(Object.create(null)).end();
+    entry.setStatus(ERROR).end();
+    expect([sdk.names(), faults.length]).toEqual([['good', 'entry'], 1]);
   });
 });
 
@@ -242,6 +251,32 @@ describe('an operation whose requests are thinned', () => {
     sdk.start('process', poll, { kind: SpanKind.CONSUMER }).end();
     poll.end();
     expect(treeOf(sdk.exported())).toEqual(['> health', 'health > process']);
+  });
+
+  test('is not confused with other routes, before or after', () => {
+    const sdk = gatedSdk({ GET: { target: '/health', probability: 0, thinsRequests: true } });
+    const get = (path, atEnd) => {
+      const entry = sdk.start('GET', undefined, { kind: SpanKind.SERVER, attributes: { 'url.path': path } });
+      sdk.start(`step of ${path}`, entry).end();
+      entry.setAttributes(atEnd ?? { 'http.route': path }).end();
+    };
+    get('/health');
+    get('/checkout');
+    get('/health/', { 'http.status_code': 404 });
+    for (let check = 0; check < 10; check++) get('/health');
+    expect(sdk.names()).toEqual(['step of /health', 'GET', 'step of /checkout', 'GET', 'GET']);
+  });
+
+  test('stays thinned when each poll starts under the last', () => {
+    const sdk = gatedSdk(thinned(0));
+    let poll;
+    for (let round = 0; round < 100; round++) {
+      poll = sdk.start('health', poll, { kind: SpanKind.CONSUMER });
+      poll.end();
+    }
+    expect(sdk.names()).toEqual([]);
+    sdk.start('health', poll, { kind: SpanKind.CONSUMER }).setStatus(ERROR).end();
+    expect(treeOf(sdk.exported())).toEqual(['> health', 'health > health']);
   });
 
   test("exports nothing that the user's sampler drops", () => {

@@ -151,7 +151,10 @@ export class Gate {
     const own = isEntry && !thins && this.sampler.keepEntrySpans ? 1 : operation.startProbability;
     const probability = Math.min(own, request.probability);
     // A thinned request has no exported span for another one to hang from.
-    if (enclosing === undefined && parent instanceof SkippedSpan && parent.request.isThinned) parent.rescue('ancestor');
+    if (enclosing === undefined && !request.isThinned && parent?.request.isThinned) {
+      const above = parent.nearestExportable();
+      if (above instanceof SkippedSpan) above.rescue('ancestor');
+    }
     if (this.dryRun || isBelow(request.random, probability)) return this.record(started, request, probability);
 
     const { traceId, spanId, traceState } = parent?.flow ?? inherited;

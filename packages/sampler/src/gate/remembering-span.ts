@@ -50,6 +50,11 @@ function attributesOf(pairs: Pairs, from: number, to: number): Attributes {
   return attributes;
 }
 
+function copyOfAll(attributes: Attributes | undefined): Attributes {
+  const pairs = pairsOf(attributes);
+  return attributesOf(pairs, 0, pairs.length);
+}
+
 /** The Span API of a span that the SDK does not record. It remembers what it is told, until there is one to tell. */
 export class RememberingSpan extends Timing {
   readonly source: SpanSource;
@@ -109,10 +114,10 @@ export class RememberingSpan extends Timing {
   }
 
   addEvent(name: string, attributesOrTime?: Attributes | TimeInput, time?: TimeInput): this {
-    if (!this.isRecording()) return this;
+    if (!this.isRecording() || typeof name !== 'string') return this;
     const at = this.source.finisher.clock.now();
-    if (isTimeInput(attributesOrTime)) this.remember({ name: String(name), at, givenTime: time ?? attributesOrTime });
-    else this.remember({ name: String(name), attributes: { ...attributesOrTime }, at, givenTime: time });
+    if (isTimeInput(attributesOrTime)) this.remember({ name, at, givenTime: time ?? attributesOrTime });
+    else this.remember({ name, attributes: copyOfAll(attributesOrTime), at, givenTime: time });
     return this;
   }
 
@@ -122,7 +127,7 @@ export class RememberingSpan extends Timing {
   }
 
   addLink(link: Link): this {
-    if (!this.isRecording()) return this;
+    if (!this.isRecording() || !link?.context) return this;
     this.exported?.span.addLink(link);
     this.addedLinks ??= [];
     if (this.addedLinks.push(link) > MAX_LISTED) this.addedLinks.shift();

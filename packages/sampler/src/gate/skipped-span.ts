@@ -132,8 +132,12 @@ export class SkippedSpan extends RememberingSpan implements Span {
   /** Call when its request no longer holds it. */
   release(): void {
     this.isHeld = false;
-    // Whatever fails later under a thinned root can be exported only with that root.
-    if (!this.isFinished || (this.request.isThinned && this.isEntry)) return;
+    if (!this.isFinished || this.context === undefined) return;
+    // Whatever fails later under a thinned root can be exported only with that root. It needs no span before it.
+    if (this.exported === undefined && this.isEntry && this.request.caller === 'none') {
+      this.context = this.active = trace.deleteSpan(this.context);
+      return;
+    }
     this.isReleased = this.exported === undefined;
     this.context = this.active = undefined;
     this.above = this.above?.nearestExportable();
@@ -194,6 +198,8 @@ export class SkippedSpan extends RememberingSpan implements Span {
 
   private markAsKept(probability: number): void {
     const mark = probability * this.source.finisher.headRateOf(this.flow.traceState);
+    // Under a thinned root there is no exported span to hang from.
+    if ((this.flow.traceFlags & TraceFlags.SAMPLED) === 0 && this.above !== undefined) this.rescue('ancestor');
     if (this.exported === undefined) {
       this.startExported({ [PROBABILITY_ATTRIBUTE]: mark });
       return;
@@ -217,10 +223,16 @@ export class SkippedSpan extends RememberingSpan implements Span {
 
   private rescueAlone(reason: RescueReason): void {
     if (this.exported !== undefined || this.context === undefined) return;
-    this.startExported({ [RESCUED_ATTRIBUTE]: reason });
-    if (this.exported === undefined || !this.isFinished) return;
-    this.source.finisher.rescuedLate(this, this.hasError);
-    this.endExported(true);
+    const { finisher } = this.source;
+    try {
+      this.startExported({ [RESCUED_ATTRIBUTE]: reason });
+      if (this.exported === undefined || !this.isFinished) return;
+      finisher.rescuedLate(this, this.hasError);
+      this.endExported(true);
+    } catch (error) {
+      // A processor that throws on one span must not cost the request its others.
+      finisher.observer.faultCaught(error);
+    }
   }
 
   /** Starts the SDK's span as it would have started: with the name, attributes and context of that moment. */

@@ -3,6 +3,7 @@ import { textOf } from './span-target.ts';
 import { summariseSql } from './sql-summary.ts';
 
 const MAX_CACHED_CHARACTERS = 500_000;
+const MAX_CACHED_LENGTH = 8192;
 const KEY_VALUE_STORES = ['redis', 'valkey'];
 
 const summaries = new Map<string, string | null>();
@@ -10,10 +11,10 @@ let cachedCharacters = 0;
 
 /** Most statements have placeholders and come again and again, so each is read once. */
 function cachedSummary(statement: string): string | undefined {
+  if (statement.length > MAX_CACHED_LENGTH) return summariseSql(statement);
   const cached = summaries.get(statement);
   if (cached !== undefined) return cached ?? undefined;
   const summary = summariseSql(statement);
-  if (statement.length > MAX_CACHED_CHARACTERS / 50) return summary;
   // The constant is about what an entry costs besides its text.
   cachedCharacters += statement.length + 100;
   if (cachedCharacters > MAX_CACHED_CHARACTERS) {
@@ -25,9 +26,15 @@ function cachedSummary(statement: string): string | undefined {
 }
 
 /** The command alone, since keys hold user names and the like. Most instrumentations name their spans so already. */
-function commandName(name: string, operationOrStatement: string | undefined): string | undefined {
-  const command = /^(?:(?:MULTI|PIPELINE) (?=[a-z]+$))?[a-z][\w.]*/i.exec(operationOrStatement ?? '')?.[0];
-  return command?.toLowerCase() === name.toLowerCase().replace(/^redis\W/, '') ? name : command;
+function commandName(name: string, operation: string | undefined, statement: string | undefined): string | undefined {
+  const command = /^(?:(?:MULTI|PIPELINE) (?=[a-z]+$))?[a-z][a-z.]*\b/i.exec(operation ?? statement ?? '')?.[0];
+  if (command === undefined) return undefined;
+  const plainName = name.toLowerCase().replace(/^redis\W/, '');
+  if (plainName === command.toLowerCase()) return name;
+  // A statement can also be just a key, so its first word needs a second sign of being a command.
+  const isCommand =
+    operation !== undefined || plainName.startsWith(command.toLowerCase()) || /^[A-Za-z.]+ /.test(statement ?? '');
+  return isCommand ? command : undefined;
 }
 
 /** A database span's verb and tables, such as `SELECT authors`. Undefined for other spans, and where neither is known. */
@@ -39,7 +46,7 @@ export function databaseNameOf(name: string, attributes: Attributes): string | u
   if (system === undefined && statement === undefined) return undefined;
 
   const operation = textOf(attributes['db.operation.name'] ?? attributes['db.operation']);
-  if (KEY_VALUE_STORES.includes(system ?? '')) return commandName(name, operation ?? statement);
+  if (KEY_VALUE_STORES.includes(system ?? '')) return commandName(name, operation, statement);
   // Some instrumentations give the statement only as the span's name.
   const summary = system === 'mongodb' || system === 'memcached' ? undefined : cachedSummary(statement ?? name);
   if (summary?.includes(' ')) return summary;

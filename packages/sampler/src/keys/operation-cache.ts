@@ -10,6 +10,9 @@ const MAX_TEXT_LENGTH = 255;
 /** A name's operations by target, then by port and kind, so that a look-up builds no string. */
 type ByTarget = Map<string, Map<number, Operation>>;
 
+/** The table's method for a new key. */
+export type Admission = 'admit' | 'admitTemplate' | 'admitQuery';
+
 /** Turns one tracer's names and targets into rows of the table. It strips the ids of each text only once. */
 export class OperationCache {
   /** By the name that an internal span starts under. Null for one whose operation depends on the span's attributes too. */
@@ -32,13 +35,13 @@ export class OperationCache {
     if (this.generation !== this.table.generation) this.clear();
   }
 
-  /** A template is known to hold no ids, and is never folded with its look-alikes. */
-  find(name: string, kind: SpanKind, target: string, port = 0, isTemplate = false): Operation {
+  find(name: string, kind: SpanKind, target: string, port = 0, admission: Admission = 'admit'): Operation {
     const slot = port * 8 + kind;
     const cached = kind === INTERNAL ? this.internal.get(name) : this.targeted.get(name)?.get(target)?.get(slot);
-    if (cached) return cached;
+    if (cached && (admission !== 'admitQuery' || cached.isDatabaseCall || cached === this.table.overflow))
+      return cached;
     const key = { scope: this.scope, kind, ...this.withoutIds(name, kind, target.slice(0, MAX_TEXT_LENGTH), port) };
-    const operation = isTemplate ? this.table.admitTemplate(key) : this.table.admit(key);
+    const operation = this.table[admission](key);
     if (!this.makeRoomFor(name + target)) return operation;
     if (kind === INTERNAL) {
       this.internal.set(name, operation);

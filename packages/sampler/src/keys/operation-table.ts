@@ -35,6 +35,7 @@ export class OperationTable {
   private readonly rows = new Map<string, Operation>();
   /** The rows under which spans have started, and all have ended under another. */
   private readonly provisional = new Set<Operation>();
+  private readonly queries = new Set<Operation>();
   private readonly families = new Map<string, Set<Operation>>();
   private readonly maxOperations: number;
   private policy: PolicyTable;
@@ -70,6 +71,16 @@ export class OperationTable {
     return row;
   }
 
+  /** Beyond half of the table, as with a table for each customer, further queries share a row for their verb. */
+  admitQuery(key: OperationKey): Operation {
+    const hasRoom = this.queries.size < this.maxOperations / 2 || this.rows.has(operationId(key));
+    const row = this.admitTemplate(hasRoom ? key : { ...key, name: key.name.replace(/ .*/, ' *') });
+    if (row === this.overflow) return row;
+    row.isDatabaseCall = true;
+    this.queries.add(row);
+    return row;
+  }
+
   /** The row for a key that is a template already, such as a framework's route. */
   admitTemplate(key: OperationKey): Operation {
     const id = operationId(key);
@@ -101,7 +112,8 @@ export class OperationTable {
   /** Call once an epoch. A full table gives up the rows that have long been idle. */
   sweep(): void {
     const idle = [...this.rows.values()].filter((row) => ++row.idleSweeps > SWEEPS_BEFORE_EVICTION);
-    if (this.rows.size >= this.maxOperations && idle.length > 0) this.evict(idle);
+    const isFull = this.rows.size >= this.maxOperations || this.queries.size >= this.maxOperations / 2;
+    if (isFull && idle.length > 0) this.evict(idle);
   }
 
   private evict(rows: readonly Operation[]): void {
@@ -109,6 +121,7 @@ export class OperationTable {
     for (const row of evicted) {
       this.rows.delete(operationId(row.key));
       this.provisional.delete(row);
+      this.queries.delete(row);
       for (const id of familiesOf(row.key).map(operationId)) {
         const family = this.families.get(id);
         if (family?.delete(row) && family.size === 0) this.families.delete(id);

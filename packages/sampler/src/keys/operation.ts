@@ -74,9 +74,14 @@ export class Operation {
     if (this.isFinal || endings.length === 0) endings.push(this);
     this.startProbability = endings.reduce((lowest, { probability }) => Math.min(lowest, probability), 1);
     this.keepBelow = Math.ceil(this.startProbability * RANDOM_RANGE);
-    // A request that is thinned by mistake loses the spans in it. A query has none to lose.
-    this.startThinsRequests =
-      endings.some(({ thinsRequests }) => thinsRequests) &&
-      endings.every(({ thinsRequests, isDatabaseCall }) => thinsRequests || isDatabaseCall);
+    this.startThinsRequests = this.isSureToThin(endings);
+  }
+
+  /** A request that is thinned by mistake loses the spans in it. A query has none to lose. */
+  private isSureToThin(endings: readonly Operation[]): boolean {
+    const thins = ({ thinsRequests }: Operation): boolean => thinsRequests;
+    if (endings.every(({ isDatabaseCall }) => isDatabaseCall)) return endings.some(thins);
+    const mayBeAnyRoute = this.key.kind === SpanKind.SERVER && this.key.target === '' && this.settlesInto !== undefined;
+    return !mayBeAnyRoute && (this.isFinal ? this.thinsRequests : endings.every(thins));
   }
 }

@@ -8,6 +8,8 @@ const MAX_SINGLE_USES = 16;
 /** Such as `red-shoes`. It could as well be `reset-password`, and only its coming again can tell. */
 const LIKE_A_SLUG = /[a-z}][-_+][a-z{]|%/i;
 const USES_BEFORE_TRUST = 10;
+/** More of them in one position are a catalogue, however often each comes. */
+const MAX_FIXED_LIKE_SLUGS = 8;
 
 /** A place in the tree of paths, with the words that have been seen to follow it. */
 class Position {
@@ -19,6 +21,7 @@ class Position {
   uses = 0;
   continued = 0;
   singleUseWords = 0;
+  wordsLikeSlugs = 0;
   /** Whether the word that leads here appears in templates. */
   isTrusted = false;
   /** The template of the paths that end here, once one has. */
@@ -75,6 +78,7 @@ export class PathTemplates {
     const next = words.get(word);
     if (next === undefined) return undefined;
     position.continued++;
+    if (next.uses === 0 && LIKE_A_SLUG.test(word)) position.wordsLikeSlugs++;
     if (++next.uses <= 2) position.singleUseWords += next.uses === 1 ? 1 : -1;
 
     const { singleUseWords, continued } = position;
@@ -83,7 +87,10 @@ export class PathTemplates {
       for (const [seen, { isTrusted, uses }] of words) if (!isTrusted || uses === 1) words.delete(seen);
       return words.get(word);
     }
-    const hasProvedFixed = next.uses >= USES_BEFORE_TRUST && singleUseWords * USES_BEFORE_TRUST < continued;
+    const hasProvedFixed =
+      next.uses >= USES_BEFORE_TRUST &&
+      singleUseWords * USES_BEFORE_TRUST < continued &&
+      position.wordsLikeSlugs <= MAX_FIXED_LIKE_SLUGS;
     next.isTrusted ||= hasProvedFixed || !(this.withholdsSlugs && LIKE_A_SLUG.test(word));
     return next;
   }

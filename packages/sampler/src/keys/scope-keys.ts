@@ -3,10 +3,10 @@ import { CLIENT, CONSUMER, INTERNAL, PRODUCER, SERVER } from '../sdk/api.ts';
 import { NAMED_ATTRIBUTE } from '../span-attributes.ts';
 import { databaseNameOf } from './database-names.ts';
 import type { Operation } from './operation.ts';
-import { OperationCache } from './operation-cache.ts';
+import { type Admission, OperationCache } from './operation-cache.ts';
 import type { OperationTable } from './operation-table.ts';
 import { PathTemplates } from './path-templates.ts';
-import { type AddressInName, addressIn, graphqlNameOf, isRawPath } from './span-name.ts';
+import { type AddressInName, addressIn, graphqlNameOf, isRawPath, looksLikeRequest } from './span-name.ts';
 import { destinationOf, isNotFound, pathOf, peerHostOf, peerPortOf, routeOf, textOf, urlOf } from './span-target.ts';
 import { stripIds } from './strip-ids.ts';
 
@@ -50,7 +50,7 @@ export class ScopeKeys {
     const gainsRoute = kind === SERVER && isRenamed && endName.startsWith(`${startName} /`);
     const operation =
       gainsRoute && routeOf(attributes) === undefined && pathOf(attributes) === undefined
-        ? this.cache.find(startName, kind, stripIds(endName.slice(startName.length + 1)), 0, true)
+        ? this.cache.find(startName, kind, stripIds(endName.slice(startName.length + 1)), 0, 'admitTemplate')
         : this.ofFinished(endName, kind, attributes);
     if (operation !== started && isRenamed) this.addAlias(operation, startName);
     if (operation !== started && !isRenamed && this.cache.internalAtStart.get(startName) === started) {
@@ -76,7 +76,7 @@ export class ScopeKeys {
   asNamed(name: string, kind: SpanKind, attributes: Attributes): Operation {
     this.cache.refresh();
     const route = kind === SERVER ? routeOf(attributes) : undefined;
-    return route ? this.cache.find(name, kind, route, 0, true) : this.withTarget(name, kind, attributes, false);
+    return route ? this.cache.find(name, kind, route, 0, 'admitTemplate') : this.withTarget(name, kind, attributes);
   }
 
   private resolve(name: string, kind: SpanKind, attributes: Attributes, hasEnded: boolean): Operation {
@@ -85,18 +85,17 @@ export class ScopeKeys {
       operation.alwaysSettles = true;
       return operation;
     }
-    if (attributes[NAMED_ATTRIBUTE] === true) return this.withTarget(name, kind, attributes, false);
+    if (attributes[NAMED_ATTRIBUTE] === true) return this.withTarget(name, kind, attributes);
     const query = databaseNameOf(name, attributes);
     if (query !== undefined) {
-      const operation = this.withTarget(query, kind, attributes, true);
-      operation.isDatabaseCall = true;
+      const operation = this.withTarget(query, kind, attributes, 'admitQuery');
       this.addAlias(operation, name);
       return operation;
     }
     const address = addressIn(name);
     if (address !== undefined) return this.ofAddress(name, address, kind, attributes, hasEnded);
     const graphqlName = graphqlNameOf(name, attributes);
-    const operation = this.withTarget(graphqlName ?? name, kind, attributes, false);
+    const operation = this.withTarget(graphqlName ?? name, kind, attributes);
     if (graphqlName !== undefined) {
       operation.alwaysSettles = true;
       this.addAlias(operation, name);
@@ -104,10 +103,10 @@ export class ScopeKeys {
     return operation;
   }
 
-  private withTarget(name: string, kind: SpanKind, attributes: Attributes, isTemplate: boolean): Operation {
-    if (kind === CLIENT) return this.cache.find(name, kind, peerHostOf(attributes), peerPortOf(attributes), isTemplate);
+  private withTarget(name: string, kind: SpanKind, attributes: Attributes, admission?: Admission): Operation {
+    if (kind === CLIENT) return this.cache.find(name, kind, peerHostOf(attributes), peerPortOf(attributes), admission);
     const isMessage = kind === PRODUCER || kind === CONSUMER;
-    return this.cache.find(name, kind, isMessage ? destinationOf(attributes) : '', 0, isTemplate);
+    return this.cache.find(name, kind, isMessage ? destinationOf(attributes) : '', 0, admission);
   }
 
   /** The route is the target, and the name is what remains without it: mostly the method. */
@@ -116,19 +115,21 @@ export class ScopeKeys {
     const path = pathOf(attributes);
     let route = routeOf(attributes);
     const isNamed = attributes[NAMED_ATTRIBUTE] === true;
-    const address = isNamed || (route ?? path) === undefined ? undefined : addressIn(name);
+    const address = isNamed ? undefined : addressIn(name);
+    if (address !== undefined && (route ?? path) === undefined)
+      return this.ofAddress(name, address, SERVER, attributes, hasEnded);
     if (path !== undefined) {
       if (route === undefined && address?.path && !isRawPath(address.path, path)) route = stripIds(address.path);
       if (route === undefined) route = this.guessRoute(path, attributes, hasEnded);
       else if (hasEnded) routes.learn(route, path);
     }
     route ??= '';
-    const isTemplate = route !== '';
+    const admission = route === '' ? 'admit' : 'admitTemplate';
     if (name.endsWith(` ${route}`))
-      return this.cache.find(name.slice(0, -route.length - 1), SERVER, route, 0, isTemplate);
-    if (address === undefined) return this.cache.find(name, SERVER, route, 0, isTemplate);
+      return this.cache.find(name.slice(0, -route.length - 1), SERVER, route, 0, admission);
+    if (address === undefined) return this.cache.find(name, SERVER, route, 0, admission);
     const rest = address.after === '' ? address.before.trimEnd() : address.before + route + address.after;
-    return this.cache.find(rest || route || 'HTTP', SERVER, route, 0, isTemplate);
+    return this.cache.find(rest || route || 'HTTP', SERVER, route, 0, admission);
   }
 
   private guessRoute(path: string, attributes: Attributes, hasEnded: boolean): string | undefined {
@@ -137,7 +138,7 @@ export class ScopeKeys {
     return this.table.routes.predict(path) ?? (hasEnded ? this.served.learn(path) : this.served.predict(path));
   }
 
-  /** For a span that is no server's, and has a URL or a path in its name. */
+  /** For a span with a URL or a path in its name, and no route to take its place. */
   private ofAddress(
     name: string,
     { host, path, before, after }: AddressInName,
@@ -150,15 +151,17 @@ export class ScopeKeys {
       // Another service's paths can hold anything, secrets too. As for any HTTP client, the peer says enough.
       const rest = `${before}${template ?? ''}${after}`.trim().replace(/ +/g, ' ') || 'HTTP';
       if (peerHostOf(attributes) === '') return this.cache.find(rest, kind, host);
-      return this.withTarget(rest, kind, attributes, false);
+      return this.withTarget(rest, kind, attributes);
     }
-    if (host !== undefined) return this.withTarget(before + host.replace(/:\d+$/, '') + after, kind, attributes, false);
+    if (host !== undefined) return this.withTarget(before + host.replace(/:\d+$/, '') + after, kind, attributes);
 
     const requested = pathOf(attributes) ?? addressIn(urlOf(attributes))?.path;
-    if (requested === undefined || !isRawPath(path, requested)) return this.withTarget(name, kind, attributes, false);
+    const isRaw =
+      requested === undefined ? this.table.isPrivate && looksLikeRequest(before, path) : isRawPath(path, requested);
+    if (!isRaw) return this.withTarget(name, kind, attributes);
     const route = kind === CLIENT ? template : (routeOf(attributes) ?? this.table.routes.predict(path));
     const known = route ?? (hasEnded ? this.called.learn(path) : this.called.predict(path));
-    const operation = this.withTarget(`${before}${known ?? '/'}${after}`, kind, attributes, false);
+    const operation = this.withTarget(`${before}${known ?? '/'}${after}`, kind, attributes);
     operation.alwaysSettles = true;
     return operation;
   }
@@ -167,7 +170,9 @@ export class ScopeKeys {
     const { aliases, key, isDatabaseCall } = operation;
     if (name === key.name || aliases.length >= MAX_ALIASES || aliases.includes(name)) return;
     // After a bare command come its arguments.
-    const isSafe = isDatabaseCall ? DATABASE_ALIAS.test(name) && !name.startsWith(key.name) : OTHER_ALIAS.test(name);
+    const isSafe = isDatabaseCall
+      ? DATABASE_ALIAS.test(name) && !name.toLowerCase().startsWith(key.name.toLowerCase())
+      : OTHER_ALIAS.test(name);
     if (isSafe && operation !== this.table.overflow) aliases.push(name);
   }
 }

@@ -38,6 +38,10 @@ export function isRawPath(inName: string, requested: string): boolean {
   return one === other || (Math.min(one.length, other.length) > 1 && (one.endsWith(other) || other.endsWith(one)));
 }
 
+/** With no attribute to compare it with: whether a path follows an HTTP method, and has no placeholder. */
+export const looksLikeRequest = (before: string, path: string): boolean =>
+  /\b(?:GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS) $/.test(before) && !/[:{[<*]/.test(path);
+
 /** Such as `query Cart`, for the instrumentations that leave every operation's span under one name. */
 export function graphqlNameOf(name: string, attributes: Attributes): string | undefined {
   const operation = name === 'graphql.execute' ? textOf(attributes['graphql.operation.name']) : undefined;

@@ -1,4 +1,6 @@
-const MAX_SCANNED = 16_384;
+import { scanSql, type TokenReader } from './sql-scanner.ts';
+
+const MAX_SCANNED = 8192;
 const MAX_TABLES = 4;
 
 const wordsOf = (text: string): ReadonlySet<string> => new Set(text.split(' '));
@@ -20,18 +22,6 @@ const CLAUSES = wordsOf(
     'OUTFILE DUMPFILE STDIN STDOUT',
 );
 
-const NAME_PART = /[\p{L}_][\p{L}\p{N}_$]*|"[^"\\]*"|`[^`]*`|\[[\w ]+\]/u.source;
-const COMMENT = /--.*|#\s.*|\/\*(?:(?!\/\*)[\s\S])*?(?:\*\/|$)/.source;
-/** One that is cut short runs to the end. Numbers and placeholders count too. */
-const LITERAL = /'(?:[^'\\]|\\[^'])*(?:'|$)|\$(?<tag>\w*)\$[\s\S]*?(?:\$\k<tag>\$|$)|[$:@\d]\w*|\?/.source;
-/** Dialects disagree on where these end: a quote after a backslash, Oracle's q'…', a comment inside a comment. */
-const UNSURE = /\/\*|(?:[nN]?[qQ])?'|"(?![^"\\]*")/.source;
-const NAME = `(?:${NAME_PART})(?:\\.(?:${NAME_PART}))*`;
-const TOKEN = new RegExp(
-  `${COMMENT}|(?<literal>${LITERAL})|(?<unsure>${UNSURE})|(?<name>${NAME})|(?<mark>[(),;])`,
-  'gu',
-);
-
 /** One level of brackets. */
 interface Level {
   /** Whether a statement began here. In `EXTRACT(day FROM born)` none did, and `born` is no table. */
@@ -40,7 +30,8 @@ interface Level {
 }
 
 /** Reads a statement's words and brackets one by one, and notes its verb and its tables. */
-class StatementReader {
+class StatementReader implements TokenReader {
+  isDone = false;
   verb: string | undefined;
   readonly tables = new Set<string>();
   private readonly levels: Level[] = [{ isStatement: true, isInTableList: false }];
@@ -48,6 +39,11 @@ class StatementReader {
   private readonly subqueries = new Set<string>();
   private expects: 'table' | 'subquery' | undefined;
   private previous = '(';
+  private readonly text: string;
+
+  constructor(text: string) {
+    this.text = text;
+  }
 
   private get level(): Level {
     return this.levels.at(-1) as Level;
@@ -63,8 +59,13 @@ class StatementReader {
     this.previous = mark;
   }
 
-  word(text: string): void {
-    const word = text.toUpperCase();
+  name(from: number, to: number, isBare: boolean): void {
+    if (!isBare && this.expects === undefined && this.verb !== undefined) {
+      this.previous = '';
+      return;
+    }
+    const text = this.text.slice(from, to);
+    const word = isBare ? text.toUpperCase() : '';
     const { level, previous, expects } = this;
     if (expects !== undefined && (MODIFIERS.has(word) || word === 'RECURSIVE')) return;
     this.previous = word;
@@ -72,11 +73,13 @@ class StatementReader {
     if (this.verb === undefined || (this.verb === 'WITH' && this.levels.length === 1 && DATA_VERBS.has(word))) {
       this.verb = word;
     }
+    // The rows of an INSERT can run to megabytes.
+    this.isDone = !VERBS_WITH_TABLES.has(this.verb) || (word === 'VALUES' && this.levels.length === 1);
     const startsStatement = previous === '(' || previous === ')' || previous === ';';
     if (startsStatement && DATA_VERBS.has(word)) level.isStatement = true;
 
     if (CLAUSES.has(word)) level.isInTableList = false;
-    else if (expects !== undefined) this.addName(text.replace(/["`[\]]/g, ''), expects);
+    else if (expects !== undefined) this.addName(text, expects);
     else if (startsStatement && word === 'WITH') this.expects = 'subquery';
     else if (startsStatement && VERBS_BEFORE_NAME.has(word)) this.expects = 'table';
     else if (word === 'JOIN' || word === 'INTO' || word === 'TABLE') this.expects = 'table';
@@ -89,22 +92,18 @@ class StatementReader {
   private addName(name: string, role: 'table' | 'subquery'): void {
     if (role === 'subquery') this.subqueries.add(name);
     else if (!this.subqueries.has(name)) this.tables.add(name);
+    this.isDone ||= this.tables.size === MAX_TABLES;
   }
 }
 
 /**
- * A statement's verb and first tables, such as `SELECT books authors`. No literal is ever part of it: where it is not
- * sure what is a literal, it stops reading. Undefined for a text that is not SQL.
+ * A statement's verb and first tables, such as `SELECT books authors`. Schemas are left out, since many systems have
+ * one for each customer. Undefined for a text that is not SQL.
  */
 export function summariseSql(statement: string): string | undefined {
-  const reader = new StatementReader();
-  for (const token of statement.slice(0, MAX_SCANNED).matchAll(TOKEN)) {
-    const { literal, unsure, name, mark = literal && '?' } = token.groups as Record<string, string | undefined>;
-    if (unsure !== undefined || reader.tables.size === MAX_TABLES) break;
-    if (mark !== undefined) reader.mark(mark);
-    else if (name !== undefined) reader.word(name);
-    if (reader.verb !== undefined && !VERBS_WITH_TABLES.has(reader.verb)) break;
-  }
+  const text = statement.slice(0, MAX_SCANNED);
+  const reader = new StatementReader(text);
+  scanSql(text, reader);
   const { verb = '', tables } = reader;
   return VERBS_WITH_TABLES.has(verb) || OTHER_VERBS.has(verb) ? [verb, ...tables].join(' ') : undefined;
 }

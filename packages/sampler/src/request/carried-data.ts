@@ -28,10 +28,8 @@ const isSame = (one: unknown, other: unknown): boolean =>
 
 function isCarriedEvent({ name, attributes = {} }: SpanEvent, roles: KeyRoles): boolean {
   if (name === EXCEPTION_EVENT) return false;
-  const keys = Object.keys(attributes);
-  if (roles.isListed) return roles.isCarried(name) || keys.some((key) => roles.isCarried(key));
-  if (INSTRUMENTATION_NAMESPACES.has(namespaceOf(name))) return false;
-  return keys.length === 0 || keys.some((key) => roles.isCarried(key));
+  if (!roles.isListed) return !INSTRUMENTATION_NAMESPACES.has(namespaceOf(name));
+  return [name, ...Object.keys(attributes)].some((key) => roles.isCarried(key));
 }
 
 /** Calls back with the application's attributes and events that a span has gained since it was last asked. */

@@ -1,31 +1,33 @@
-/** Any request can hold this many spans. It takes room for more in blocks of the same size. */
-export const BLOCK = 64;
-const MAX_IN_REQUEST = 16 * BLOCK;
-const MAX_IN_PROCESS = 100_000;
+/** About 25 MB. */
+const MAX_SPANS = 32_768;
+/** An entry span that stays open so long is a connection, or has been abandoned. */
+const MAX_AGE_MS = 300_000;
 
-/** The room that one request has taken. */
-export interface Room {
-  spans: number;
+export interface Holder {
+  /** Gives up the spans that it holds, and calls `release`. */
+  letGo(): void;
 }
 
-/** Bounds the skipped spans that wait for the end of their request, also over thousands of long-lived connections. */
+/** Bounds the skipped spans that wait for the end of their requests. The oldest requests make room for new ones. */
 export class HoldLimit {
-  private taken = 0;
-  /** An entry span that is never ended gives its room back when it is collected. */
-  private readonly abandoned = new FinalizationRegistry<Room>((room) => this.giveBack(room));
+  private spans = 0;
+  /** The oldest first. */
+  private readonly holders = new Map<Holder, { spans: number; since: number }>();
 
-  /** Adds a block to a request's room, if there is one to spare. */
-  extend(request: object, room: Room): boolean {
-    if (room.spans + BLOCK >= MAX_IN_REQUEST || this.taken + BLOCK > MAX_IN_PROCESS) return false;
-    if (room.spans === 0) this.abandoned.register(request, room, room);
-    room.spans += BLOCK;
-    this.taken += BLOCK;
-    return true;
+  /** Counts more spans for a holder. Others may have to let go, and so may this one. */
+  add(holder: Holder, spans: number, now: number): void {
+    const held = this.holders.get(holder) ?? { spans: 0, since: now };
+    if (held.spans === 0) this.holders.set(holder, held);
+    held.spans += spans;
+    this.spans += spans;
+    for (const [oldest, { since }] of this.holders) {
+      if (this.spans <= MAX_SPANS && now - since < MAX_AGE_MS) break;
+      oldest.letGo();
+    }
   }
 
-  giveBack(room: Room): void {
-    this.abandoned.unregister(room);
-    this.taken -= room.spans;
-    room.spans = 0;
+  release(holder: Holder): void {
+    this.spans -= this.holders.get(holder)?.spans ?? 0;
+    this.holders.delete(holder);
   }
 }

@@ -28,7 +28,8 @@ const INSTRUMENTATION_KEY = new RegExp(
     'thread\\.(?:id|name)',
   ].join('|')})$`,
 );
-const INSTRUMENTATION_SCOPE = /instrumentation|^@opentelemetry\/|^@(?:fastify|vercel)\/otel|^(?:next\.js|prisma)$/;
+const INSTRUMENTATION_SCOPE =
+  /\binstrumentation-|^@[\w-]+\/instrumentation$|^@opentelemetry\/|^@(?:fastify|vercel)\/otel|^(?:next\.js|prisma)$/;
 
 export const namespaceOf = (key: string): string => key.slice(0, Math.max(0, key.indexOf('.')));
 

@@ -5,9 +5,12 @@ import type { Operation } from '../keys/operation.ts';
 import { isBelow } from '../policy/trace-random.ts';
 import type { RescueReason } from '../span-attributes.ts';
 import { CarriedData, hasNewsFor } from './carried-data.ts';
-import { BLOCK, type Room } from './hold-limit.ts';
+import type { Holder } from './hold-limit.ts';
 import { isMaterial, SkippedTime } from './skipped-time.ts';
 
+const MAX_HELD = 1024;
+/** Held spans are counted against the process's limit in blocks. The first few go uncounted, so most small requests do. */
+const COUNTED = { from: 8, block: 32 };
 /** Beyond this many, a span is held only once it has ended. Some never do. */
 const MAX_HELD_OPEN = 384;
 /** After its entry span has ended, a request can export this many more spans. Its context may live on in a timer. */
@@ -17,7 +20,7 @@ const MAX_LATE_RESCUES = 64;
 export type Caller = 'none' | 'remote' | 'unknown';
 
 /** One request's part in this process. It holds the skipped spans until its entry span ends, and then settles them. */
-export class LocalRequest {
+export class LocalRequest implements Holder {
   /** The trace's number from `traceRandom`. */
   readonly random: number;
   /** The clock's origin as the request began. */
@@ -34,7 +37,6 @@ export class LocalRequest {
   private readonly finisher: SpanFinisher;
   private isRescued = false;
   private held: SkippedSpan[] | undefined = undefined;
-  private room: Room | undefined = undefined;
   /** In a dry run, the operations of the spans that would be held. */
   private wouldHold: Operation[] | undefined = undefined;
   /** These two begin with the spans that found no room, if any did. */
@@ -57,16 +59,26 @@ export class LocalRequest {
   /** Takes a skipped span as it starts, or else as it ends. False when there is no room, or the request is over. */
   hold(span: SkippedSpan): boolean {
     if (!this.isOpen) return false;
+    const count = this.held?.length ?? 0;
+    if (count >= (span.ended ? MAX_HELD : MAX_HELD_OPEN)) return false;
+    if (count % COUNTED.block === COUNTED.from)
+      this.finisher.holdLimit.add(this, COUNTED.block, this.finisher.clock.now());
     this.held ??= [];
-    const { length } = this.held;
-    if (length >= BLOCK && ((length >= MAX_HELD_OPEN && !span.ended) || !this.hasRoomBeyond(length))) return false;
     this.held.push(span);
     return true;
   }
 
   holdInDryRun(operation: Operation): void {
     this.wouldHold ??= [];
-    if (this.isOpen && this.hasRoomBeyond(this.wouldHold.length)) this.wouldHold.push(operation);
+    if (this.isOpen && this.wouldHold.length < MAX_HELD) this.wouldHold.push(operation);
+  }
+
+  /** Keeps only what its entry span is to be told of the spans so far. Those that are open come back as they end. */
+  letGo(): void {
+    for (const span of this.takeHeld()) {
+      if (span.ended && span.exported === undefined) this.settleUnheld(span, span.selfTimeUntil(0));
+      span.release();
+    }
   }
 
   /** Takes a span that ends skipped and is not held. Returns why it should be exported after all, if it should. */
@@ -90,11 +102,11 @@ export class LocalRequest {
 
   /** Call as the entry span ends, while the SDK's span is still open. */
   close(end: number, isSlowOrFailed: boolean): void {
-    const { finisher, held = [], wouldHold, room } = this;
+    const { finisher, wouldHold } = this;
     this.isOpen = false;
     // The entry span may now wait in the exporter's queue, and must not keep the others alive.
-    this.held = this.wouldHold = undefined;
-    if (room !== undefined) finisher.holdLimit.giveBack(room);
+    const held = this.takeHeld();
+    this.wouldHold = undefined;
 
     const skipped = held.filter((span) => span.exported === undefined);
     const count = skipped.length + (wouldHold?.length ?? 0);
@@ -109,10 +121,11 @@ export class LocalRequest {
     for (const span of held) span.release();
   }
 
-  private hasRoomBeyond(count: number): boolean {
-    if (count < BLOCK + (this.room?.spans ?? 0)) return true;
-    this.room ??= { spans: 0 };
-    return this.finisher.holdLimit.extend(this, this.room);
+  private takeHeld(): SkippedSpan[] {
+    const { held = [] } = this;
+    this.held = undefined;
+    if (held.length >= COUNTED.from) this.finisher.holdLimit.release(this);
+    return held;
   }
 
   /** An entry span that an option or a pin has skipped is not brought back for the attributes under it. */
