@@ -5,8 +5,8 @@ import { Autoencoder } from '#controller/analysis/anomalies/autoencoder';
 import { kdeThreshold } from '#controller/analysis/anomalies/kde';
 import { AnomalyWatch } from '#controller/analysis/anomalies/watch';
 import { runToEnd } from '#controller/analysis/selection/source';
-import { seededRandom } from '#controller/seeded-random';
-import { assembleTrace } from '#controller/trace/assemble';
+import { assembleTrace } from '#controller/model/assemble';
+import { seededRandom } from '#controller/model/seeded-random';
 import { analyse, idOf, secondsIn, times, traceOf, tracesOf } from '../support/analyses.mjs';
 
 const normalOf = (seed) => randomNormal.source(seededRandom(seed))();

@@ -3,8 +3,8 @@ import { DEPENDENTS } from '#controller/analysis/paths/dependents';
 import { ERRORS } from '#controller/analysis/paths/errors';
 import { FLOWS } from '#controller/analysis/paths/flows';
 import { PATHS } from '#controller/analysis/paths/paths';
-import { parseFlow, quotedName } from '#controller/analysis/selection/flow';
-import { tokenOf } from '#controller/trace/call-order';
+import { tokenOf } from '#controller/model/call-order';
+import { parseFlow, quotedName } from '#controller/model/flow';
 import { analyse, secondsIn, times, tracesOf } from '../support/analyses.mjs';
 import { SERVER, span } from '../support/recordings.mjs';
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { literal } from '#controller/store/clickhouse/literal';
+import { literal } from '#controller/storage/clickhouse/literal';
 import { PASSWORD } from '../../bench/src/store/clickhouse-server.ts';
 import { newDatabase, placeAt, startClickHouse } from '../support/clickhouse.mjs';
 import { sharedStoreSuite } from '../support/clickhouse-conformance.mjs';

@@ -1,8 +1,8 @@
 import { SpanKind, trace } from '@opentelemetry/api';
 import { expect, test } from 'vitest';
-import { ControllerCore } from '#controller/controller-core';
-import { DEFAULT_SETTINGS } from '#controller/learn/settings';
-import { seededRandom } from '#controller/seeded-random';
+import { DEFAULT_SETTINGS } from '#controller/learning/settings';
+import { seededRandom } from '#controller/model/seeded-random';
+import { ControllerCore } from '#controller/replay/controller-core';
 import { gatedSdk } from '../support/gated-sdk.mjs';
 
 /** Two services with real agents, and a controller that the test hands their reports to. */

@@ -1,8 +1,8 @@
 import { dirname } from 'node:path';
 import { expect, test } from 'vitest';
-import { learnerSettingsOf } from '#controller/config/learner-settings';
 import { loadConfig } from '#controller/config/load-config';
-import { DEFAULT_SETTINGS } from '#controller/learn/settings';
+import { DEFAULT_SETTINGS } from '#controller/learning/settings';
+import { learnerSettingsOf } from '#controller/policy/learner-settings';
 import { learn, plainRequest, record, writeFile } from '../support/recordings.mjs';
 
 const load = (text, flags = {}, env = {}) => loadConfig({ config: writeFile('spanwise.yaml', text), ...flags }, env);

@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
-import { Belief } from '#controller/learn/belief';
-import { fitsPattern } from '#controller/learn/pattern';
-import { UTILITIES } from '#controller/learn/utilities';
-import { chancesOfBeingVital } from '#controller/learn/vital-set';
-import { seededRandom } from '#controller/seeded-random';
+import { Belief } from '#controller/learning/belief';
+import { UTILITIES } from '#controller/learning/utilities';
+import { chancesOfBeingVital } from '#controller/learning/vital-set';
+import { fitsPattern } from '#controller/model/pattern';
+import { seededRandom } from '#controller/model/seeded-random';
 import { CLIENT, learn, plainRequest, record, SERVER } from '../support/recordings.mjs';
 
 describe('beliefs and draws', () => {

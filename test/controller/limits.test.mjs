@@ -1,12 +1,12 @@
 import { pino } from 'pino';
 import { expect, onTestFinished, test } from 'vitest';
+import { LIMITS } from '#controller/config/limits';
 import { loadConfig } from '#controller/config/load-config';
-import { ControllerCore } from '#controller/controller-core';
-import { LIMITS } from '#controller/ingest/limits';
-import { DEFAULT_SETTINGS } from '#controller/learn/settings';
-import { seededRandom } from '#controller/seeded-random';
-import { startServer } from '#controller/server/server';
-import { openDuckDbStore } from '#controller/store/duckdb/duckdb-store';
+import { DEFAULT_SETTINGS } from '#controller/learning/settings';
+import { seededRandom } from '#controller/model/seeded-random';
+import { ControllerCore } from '#controller/replay/controller-core';
+import { startServer } from '#controller/runtime/server';
+import { openDuckDbStore } from '#controller/storage/duckdb/duckdb-store';
 import { sampleTrace, toOtlpJson } from '../support/formats.mjs';
 import { scratchFolder } from '../support/processes.mjs';
 import { span } from '../support/recordings.mjs';

@@ -3,9 +3,9 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import protobuf from 'protobufjs/minimal.js';
 import { describe, expect, test } from 'vitest';
-import { batchesIn } from '#controller/ingest/files/read-spans';
-import { assembleTrace } from '#controller/trace/assemble';
-import { groupByTrace } from '#controller/trace/span';
+import { assembleTrace } from '#controller/model/assemble';
+import { groupByTrace } from '#controller/model/span';
+import { batchesIn } from '#controller/receivers/files/read-spans';
 import { sampleTrace, toJaeger, toOtlpJson, toProtobuf, toZipkin } from '../support/formats.mjs';
 
 async function read(content, chunkBytes = 2 ** 20) {

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { assembleTrace } from '#controller/trace/assemble';
-import { criticalPath } from '#controller/trace/critical-path';
-import { pathIdOf } from '#controller/trace/path-id';
-import { selfTime } from '#controller/trace/self-time';
+import { assembleTrace } from '#controller/model/assemble';
+import { criticalPath } from '#controller/model/critical-path';
+import { pathIdOf } from '#controller/model/path-id';
+import { selfTime } from '#controller/model/self-time';
 import { CLIENT, SERVER, span } from '../support/recordings.mjs';
 
 const parentsOf = ({ nodes }) => Object.fromEntries(nodes.map((node) => [node.span.name, node.parent?.span.name]));

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { OperationNamer } from '#controller/ingest/operation-namer';
+import { OperationNamer } from '#controller/pipeline/operation-namer';
 import { CLIENT, learn, record, span } from '../support/recordings.mjs';
 
 const TABLES = ['books', 'prices', 'reviews', 'authors', 'stock'];

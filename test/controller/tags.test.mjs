@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { logChiSquareTail } from '#controller/analysis/tags/rank-tests';
 import { analyseTags } from '#controller/analysis/tags/tags';
-import { buildTree } from '#controller/trace/tree';
+import { buildTree } from '#controller/model/tree';
 import { jsonOf, runCli } from '../support/processes.mjs';
 import { record, toJsonLines, writeFile } from '../support/recordings.mjs';
 

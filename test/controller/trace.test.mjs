@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { assembleTrace } from '#controller/trace/assemble';
-import { criticalPath } from '#controller/trace/critical-path';
-import { correctClockSkew } from '#controller/trace/repair/clock-skew';
-import { selfTime } from '#controller/trace/self-time';
-import { buildTree } from '#controller/trace/tree';
+import { assembleTrace } from '#controller/model/assemble';
+import { criticalPath } from '#controller/model/critical-path';
+import { correctClockSkew } from '#controller/model/repair/clock-skew';
+import { selfTime } from '#controller/model/self-time';
+import { buildTree } from '#controller/model/tree';
 import { CONSUMER, span } from '../support/recordings.mjs';
 
 const pathOf = (...spans) =>

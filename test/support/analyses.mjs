@@ -1,5 +1,5 @@
 import { MemorySource } from '#controller/analysis/selection/source';
-import { assembleTrace } from '#controller/trace/assemble';
+import { assembleTrace } from '#controller/model/assemble';
 import { ORIGIN_MS } from './gated-sdk.mjs';
 import { span } from './recordings.mjs';
 

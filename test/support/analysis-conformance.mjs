@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
 import { ANALYSES } from '#controller/analysis/catalogue';
 import { fitsFilter } from '#controller/analysis/selection/filter';
-import { parseFlow, quotedName } from '#controller/analysis/selection/flow';
 import { runToEnd } from '#controller/analysis/selection/source';
-import { toTraceRecord } from '#controller/store/records';
-import { FLOW_STATE, StoreSource } from '#controller/store/store-source';
-import { assembleTrace } from '#controller/trace/assemble';
-import { pathIdOf } from '#controller/trace/path-id';
+import { assembleTrace } from '#controller/model/assemble';
+import { parseFlow, quotedName } from '#controller/model/flow';
+import { pathIdOf } from '#controller/model/path-id';
+import { toTraceRecord } from '#controller/storage/records';
+import { FLOW_STATE, StoreSource } from '#controller/storage/store-source';
 import { idOf, secondsIn, sourceOf, times, traceOf, tracesOf } from './analyses.mjs';
 
 const HOSTILE = `'"); DROP TABLE traces; -- \\ \0 %_ $text0 ? \n 😀`;

@@ -1,9 +1,9 @@
 import { Histogram } from '@spanwise/agent/internal';
 import { describe, expect, test } from 'vitest';
-import { importTraces } from '#controller/store/import';
-import { toTraceRecord } from '#controller/store/records';
-import { RESOLUTIONS } from '#controller/store/store';
-import { assembleTrace } from '#controller/trace/assemble';
+import { assembleTrace } from '#controller/model/assemble';
+import { importTraces } from '#controller/storage/import';
+import { toTraceRecord } from '#controller/storage/records';
+import { RESOLUTIONS } from '#controller/storage/store';
 import { analysisSuite } from './analysis-conformance.mjs';
 import { sampleTrace } from './formats.mjs';
 import { conformanceSuite } from './store-conformance.mjs';

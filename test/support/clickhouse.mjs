@@ -5,8 +5,8 @@ import { writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
-import { parseAddress } from '#controller/store/clickhouse/address';
-import { openClickHouseStore } from '#controller/store/clickhouse/clickhouse-store';
+import { parseAddress } from '#controller/config/clickhouse-address';
+import { openClickHouseStore } from '#controller/storage/clickhouse/clickhouse-store';
 import { ClickHouseServer, PASSWORD, storeUrl } from '../../bench/src/store/clickhouse-server.ts';
 import { scratchFolder, unusedUrl } from './processes.mjs';
 

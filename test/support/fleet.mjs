@@ -1,6 +1,6 @@
 import { decodeInstructions, POLICY_PATH } from '@spanwise/agent/internal';
 import { expect } from 'vitest';
-import { toOtlp } from '#controller/trace/to-otlp';
+import { toOtlp } from '#controller/model/to-otlp';
 
 const SLOWLY = { interval: 250, timeout: 120_000 };
 export const DAY = 86_400_000;

@@ -1,5 +1,5 @@
 import { ProtobufTraceSerializer } from '@opentelemetry/otlp-transformer';
-import { toOtlp } from '#controller/trace/to-otlp';
+import { toOtlp } from '#controller/model/to-otlp';
 import { CLIENT, SERVER, span } from './recordings.mjs';
 
 const KINDS = [undefined, 'server', 'client', 'producer', 'consumer'];

@@ -2,7 +2,7 @@ import { ROOT_CONTEXT, trace } from '@opentelemetry/api';
 import { BasicTracerProvider, InMemorySpanExporter, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-base';
 import { AgentCore, decodeReport, encodeReport } from '@spanwise/agent/internal';
 import { patchProvider } from '@spanwise/sampler/internal';
-import { seededRandom } from '#controller/seeded-random';
+import { seededRandom } from '#controller/model/seeded-random';
 
 export const ORIGIN_MS = 1_700_000_000_000;
 

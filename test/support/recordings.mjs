@@ -1,9 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { DEFAULT_SETTINGS } from '#controller/learn/settings';
+import { DEFAULT_SETTINGS } from '#controller/learning/settings';
+import { seededRandom } from '#controller/model/seeded-random';
+import { toOtlp } from '#controller/model/to-otlp';
 import { replay } from '#controller/replay/replay';
-import { seededRandom } from '#controller/seeded-random';
-import { toOtlp } from '#controller/trace/to-otlp';
 import { ORIGIN_MS, seededIds } from './gated-sdk.mjs';
 import { scratchFolder } from './processes.mjs';
 

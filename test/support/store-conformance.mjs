@@ -1,9 +1,9 @@
 import { Histogram } from '@spanwise/agent/internal';
 import { expect, test } from 'vitest';
-import { historyFor } from '#controller/store/history';
-import { toTraceRecord } from '#controller/store/records';
-import { RESOLUTIONS } from '#controller/store/store';
-import { assembleTrace } from '#controller/trace/assemble';
+import { assembleTrace } from '#controller/model/assemble';
+import { historyFor } from '#controller/storage/history';
+import { toTraceRecord } from '#controller/storage/records';
+import { RESOLUTIONS } from '#controller/storage/store';
 import { sampleTrace } from './formats.mjs';
 
 const [MINUTE, HOUR, DAY] = [60_000, 3_600_000, 86_400_000];

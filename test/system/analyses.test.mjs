@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { toOtlp } from '#controller/trace/to-otlp';
+import { toOtlp } from '#controller/model/to-otlp';
 import { idOf, secondsIn, times, traceOf, tracesOf } from '../support/analyses.mjs';
 import { jsonOf, PUBLIC_DATA, runCli, scratchFolder, startController } from '../support/processes.mjs';
 import { toJsonLines, writeFile } from '../support/recordings.mjs';

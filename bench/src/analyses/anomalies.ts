@@ -1,17 +1,14 @@
-import {
-  DETECTOR_NAMES,
-  type DetectorName,
-  trainModel,
-} from '../../../packages/controller/src/analysis/anomalies/endpoint-model.ts';
+import { trainModel } from '../../../packages/controller/src/analysis/anomalies/endpoint-model.ts';
 import { Vectoriser } from '../../../packages/controller/src/analysis/anomalies/vectors.ts';
 import { runToEnd } from '../../../packages/controller/src/analysis/selection/source.ts';
-import { spansInJaeger } from '../../../packages/controller/src/ingest/formats/jaeger-json.ts';
-import { seededRandom } from '../../../packages/controller/src/seeded-random.ts';
-import { assembleTrace } from '../../../packages/controller/src/trace/assemble.ts';
-import { criticalPath } from '../../../packages/controller/src/trace/critical-path.ts';
-import type { Span } from '../../../packages/controller/src/trace/span.ts';
-import { mainTop } from '../../../packages/controller/src/trace/trace.ts';
-import type { SpanNode } from '../../../packages/controller/src/trace/tree.ts';
+import { DETECTOR_NAMES, type DetectorName } from '../../../packages/controller/src/config/learning.ts';
+import { assembleTrace } from '../../../packages/controller/src/model/assemble.ts';
+import { criticalPath } from '../../../packages/controller/src/model/critical-path.ts';
+import { seededRandom } from '../../../packages/controller/src/model/seeded-random.ts';
+import type { Span } from '../../../packages/controller/src/model/span.ts';
+import { mainTop } from '../../../packages/controller/src/model/trace.ts';
+import type { SpanNode } from '../../../packages/controller/src/model/tree.ts';
+import { spansInJaeger } from '../../../packages/controller/src/receivers/formats/jaeger-json.ts';
 import { type Finding, percent, target } from '../report/finding.ts';
 import { deathStarTraces } from './death-star.ts';
 

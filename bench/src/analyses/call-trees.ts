@@ -1,4 +1,4 @@
-import type { Span } from '../../../packages/controller/src/trace/span.ts';
+import type { Span } from '../../../packages/controller/src/model/span.ts';
 
 const SERVICES = 40;
 const ENDPOINTS = 20;

@@ -1,8 +1,8 @@
 import { GROUPS } from '../../../packages/controller/src/analysis/groups/groups.ts';
 import type { Given } from '../../../packages/controller/src/analysis/parameters.ts';
 import { MemorySource } from '../../../packages/controller/src/analysis/selection/source.ts';
-import { seededRandom } from '../../../packages/controller/src/seeded-random.ts';
-import { assembleTrace } from '../../../packages/controller/src/trace/assemble.ts';
+import { assembleTrace } from '../../../packages/controller/src/model/assemble.ts';
+import { seededRandom } from '../../../packages/controller/src/model/seeded-random.ts';
 import { type Finding, target } from '../report/finding.ts';
 import { type CallTree, callTrees, traceOf } from './call-trees.ts';
 

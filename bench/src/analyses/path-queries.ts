@@ -1,8 +1,8 @@
-import type { ReadTrace } from '../../../packages/controller/src/ingest/input-traces.ts';
-import { seededRandom } from '../../../packages/controller/src/seeded-random.ts';
-import { openDuckDbStore } from '../../../packages/controller/src/store/duckdb/duckdb-store.ts';
-import { importTraces } from '../../../packages/controller/src/store/import.ts';
-import { assembleTrace } from '../../../packages/controller/src/trace/assemble.ts';
+import { assembleTrace } from '../../../packages/controller/src/model/assemble.ts';
+import { seededRandom } from '../../../packages/controller/src/model/seeded-random.ts';
+import type { ReadTrace } from '../../../packages/controller/src/pipeline/input-traces.ts';
+import { openDuckDbStore } from '../../../packages/controller/src/storage/duckdb/duckdb-store.ts';
+import { importTraces } from '../../../packages/controller/src/storage/import.ts';
 import { Probe, scratchFolder } from '../probe.ts';
 import { type Finding, median, spread, target } from '../report/finding.ts';
 import { call, timesOf } from '../store/http.ts';

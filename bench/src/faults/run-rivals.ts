@@ -1,10 +1,10 @@
 import { RANDOM_RANGE, traceRandom } from '@spanwise/sampler/internal';
 import { randomBeta } from 'd3-random';
-import { Sample } from '../../../packages/controller/src/learn/sample.ts';
-import { seededRandom } from '../../../packages/controller/src/seeded-random.ts';
-import { selfTime } from '../../../packages/controller/src/trace/self-time.ts';
-import type { Span } from '../../../packages/controller/src/trace/span.ts';
-import { buildTree } from '../../../packages/controller/src/trace/tree.ts';
+import { Sample } from '../../../packages/controller/src/learning/sample.ts';
+import { seededRandom } from '../../../packages/controller/src/model/seeded-random.ts';
+import { selfTime } from '../../../packages/controller/src/model/self-time.ts';
+import type { Span } from '../../../packages/controller/src/model/span.ts';
+import { buildTree } from '../../../packages/controller/src/model/tree.ts';
 import { REQUESTS_PER_EPOCH, type Scenario } from './scenario.ts';
 import { type RunScore, Scorecard, type Standing } from './scorecard.ts';
 

@@ -1,5 +1,5 @@
-import type { ControllerCore } from '../../../packages/controller/src/controller-core.ts';
-import { DEFAULT_SETTINGS } from '../../../packages/controller/src/learn/settings.ts';
+import { DEFAULT_SETTINGS } from '../../../packages/controller/src/learning/settings.ts';
+import type { ControllerCore } from '../../../packages/controller/src/replay/controller-core.ts';
 import { replay } from '../../../packages/controller/src/replay/replay.ts';
 import { EPOCH_MS, PER_SECOND, type Scenario } from './scenario.ts';
 import { type RunScore, Scorecard } from './scorecard.ts';

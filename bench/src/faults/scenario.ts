@@ -1,5 +1,5 @@
-import { seededRandom } from '../../../packages/controller/src/seeded-random.ts';
-import type { Span } from '../../../packages/controller/src/trace/span.ts';
+import { seededRandom } from '../../../packages/controller/src/model/seeded-random.ts';
+import type { Span } from '../../../packages/controller/src/model/span.ts';
 import { pick, randomTopology, type TopologySize } from './topology.ts';
 import { type Fault, generateTraces } from './traffic.ts';
 

@@ -1,4 +1,4 @@
-import type { Span } from '../../../packages/controller/src/trace/span.ts';
+import type { Span } from '../../../packages/controller/src/model/span.ts';
 import { HEALTHY_REQUESTS, type Scenario } from './scenario.ts';
 import type { Fault } from './traffic.ts';
 

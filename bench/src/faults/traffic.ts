@@ -1,6 +1,6 @@
 import { SpanKind } from '@opentelemetry/api';
 import { randomNormal } from 'd3-random';
-import type { Span } from '../../../packages/controller/src/trace/span.ts';
+import type { Span } from '../../../packages/controller/src/model/span.ts';
 import { pick, type SimOperation, type Topology } from './topology.ts';
 
 export const ORIGIN_MS = 1_700_000_000_000;

@@ -7,7 +7,7 @@ import { ROOT_CONTEXT, SpanKind, trace } from '@opentelemetry/api';
 import { NodeTracerProvider } from '@opentelemetry/sdk-trace-node';
 import { decodeReport, encodeInstructions, encodeReport, WIRE_TYPE } from '@spanwise/agent/internal';
 import { randomLogNormal } from 'd3-random';
-import { seededRandom } from '../../../packages/controller/src/seeded-random.ts';
+import { seededRandom } from '../../../packages/controller/src/model/seeded-random.ts';
 import { answerQuestions } from '../probe.ts';
 
 const OPERATIONS = 200;

@@ -1,9 +1,9 @@
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ControllerCore } from '../../../packages/controller/src/controller-core.ts';
-import { DEFAULT_SETTINGS } from '../../../packages/controller/src/learn/settings.ts';
-import { seededRandom } from '../../../packages/controller/src/seeded-random.ts';
-import { runInSlices } from '../../../packages/controller/src/server/epoch-loop.ts';
+import { DEFAULT_SETTINGS } from '../../../packages/controller/src/learning/settings.ts';
+import { seededRandom } from '../../../packages/controller/src/model/seeded-random.ts';
+import { ControllerCore } from '../../../packages/controller/src/replay/controller-core.ts';
+import { runInSlices } from '../../../packages/controller/src/runtime/epoch-loop.ts';
 import { type Finding, median, spread, target } from '../report/finding.ts';
 import { reportMaker } from './reports.ts';
 

@@ -1,7 +1,7 @@
 import { SpanKind } from '@opentelemetry/api';
 import { type Distribution, Histogram, type Report } from '@spanwise/agent/internal';
 import { randomLogNormal } from 'd3-random';
-import { seededRandom } from '../../../packages/controller/src/seeded-random.ts';
+import { seededRandom } from '../../../packages/controller/src/model/seeded-random.ts';
 
 interface Traffic {
   /** Of each operation. */

@@ -1,7 +1,7 @@
 import { Histogram } from '@spanwise/agent/internal';
 import { randomLogNormal } from 'd3-random';
-import { seededRandom } from '../../../packages/controller/src/seeded-random.ts';
-import { openDuckDbStore } from '../../../packages/controller/src/store/duckdb/duckdb-store.ts';
+import { seededRandom } from '../../../packages/controller/src/model/seeded-random.ts';
+import { openDuckDbStore } from '../../../packages/controller/src/storage/duckdb/duckdb-store.ts';
 import { Probe, scratchFolder } from '../probe.ts';
 import { type Finding, median, spread, target } from '../report/finding.ts';
 import { timesOf } from './http.ts';

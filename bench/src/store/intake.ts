@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ProtobufTraceSerializer } from '@opentelemetry/otlp-transformer';
 import type { ReadableSpan } from '@opentelemetry/sdk-trace-node';
-import { seededRandom } from '../../../packages/controller/src/seeded-random.ts';
+import { seededRandom } from '../../../packages/controller/src/model/seeded-random.ts';
 import { randomTopology, SIZES, type TopologySize } from '../faults/topology.ts';
 import { generateTraces } from '../faults/traffic.ts';
 import { metricsAt, Probe } from '../probe.ts';

@@ -1,5 +1,5 @@
 import { parseDuration } from '../config/duration.ts';
-import { UserError } from '../user-error.ts';
+import { UserError } from '../model/user-error.ts';
 
 /** One input of an analysis, declared once for its flag, its query parameter and their help. */
 export interface Parameter<Value> {

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { ParameterError } from '../analysis/parameters.ts';
-import { reasonOf, UserError } from '../user-error.ts';
+import { reasonOf, UserError } from '../model/user-error.ts';
 import { notice } from './terminal.ts';
 
 const TIMEOUT_MS = 120_000;

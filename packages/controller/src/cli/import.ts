@@ -1,10 +1,10 @@
 import { Command } from 'commander';
 import { loadConfig } from '../config/load-config.ts';
-import { importTraces } from '../store/import.ts';
-import { openStore } from '../store/open-store.ts';
-import { StoreError } from '../store/store.ts';
-import { UserError } from '../user-error.ts';
-import { counted, printable } from '../wording.ts';
+import { UserError } from '../model/user-error.ts';
+import { counted, printable } from '../model/wording.ts';
+import { importTraces } from '../storage/import.ts';
+import { openStore } from '../storage/open-store.ts';
+import { StoreError } from '../storage/store.ts';
 import { inputArgument, readInput } from './input.ts';
 import { addSettingFlags } from './setting-flags.ts';
 import { printJson, printLines } from './terminal.ts';

@@ -1,8 +1,8 @@
 import { Argument } from 'commander';
-import { Input, type InputOptions } from '../ingest/input.ts';
-import { type ReadTrace, tracesIn } from '../ingest/input-traces.ts';
-import { OperationNamer } from '../ingest/operation-namer.ts';
-import type { RewriteRule } from '../learn/settings.ts';
+import type { RewriteRule } from '../config/learning.ts';
+import { type ReadTrace, tracesIn } from '../pipeline/input-traces.ts';
+import { OperationNamer } from '../pipeline/operation-namer.ts';
+import { Input, type InputOptions } from '../receivers/input.ts';
 import { notice, showProgress } from './terminal.ts';
 
 const SOURCES = 'Files, folders, a Jaeger URL, or - for standard input.';

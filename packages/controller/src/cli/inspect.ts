@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { loadConfig } from '../config/load-config.ts';
-import { REPAIRS, type Warning } from '../trace/trace.ts';
-import { counted, printable } from '../wording.ts';
+import { REPAIRS, type Warning } from '../model/trace.ts';
+import { counted, printable } from '../model/wording.ts';
 import { inputArgument, readInput } from './input.ts';
 import { addSettingFlags } from './setting-flags.ts';
 import { printJson, printLines } from './terminal.ts';

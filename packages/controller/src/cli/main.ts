@@ -1,6 +1,6 @@
 import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
-import { UserError } from '../user-error.ts';
+import { UserError } from '../model/user-error.ts';
 import { notice } from './terminal.ts';
 
 /** Each is loaded only when it is named, since a command starts in half the time without the others' libraries. */

@@ -1,6 +1,6 @@
 import { realpathSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { sep } from 'node:path';
-import { reasonOf, UserError } from '../user-error.ts';
+import { reasonOf, UserError } from '../model/user-error.ts';
 
 function realPathOf(path: string): string | undefined {
   try {

@@ -1,5 +1,5 @@
-import type { RankingRow } from '../learn/ranking.ts';
-import { counted, milliseconds, percent } from '../wording.ts';
+import type { RankingRow } from '../api/ranking.ts';
+import { counted, milliseconds, percent } from '../model/wording.ts';
 import { type Column, table } from './table.ts';
 
 const COLUMNS: Column<RankingRow>[] = [

@@ -1,11 +1,11 @@
 import { Command } from 'commander';
-import { learnerSettingsOf } from '../config/learner-settings.ts';
 import { loadConfig } from '../config/load-config.ts';
-import { ControllerCore } from '../controller-core.ts';
-import { refuseOpenListening } from '../server/access.ts';
-import { openStore } from '../store/open-store.ts';
-import { StoreError } from '../store/store.ts';
-import { UserError } from '../user-error.ts';
+import { refuseOpenListening } from '../http/access.ts';
+import { UserError } from '../model/user-error.ts';
+import { learnerSettingsOf } from '../policy/learner-settings.ts';
+import { ControllerCore } from '../replay/controller-core.ts';
+import { openStore } from '../storage/open-store.ts';
+import { StoreError } from '../storage/store.ts';
 import { addSettingFlags, LEARNER_FLAGS } from './setting-flags.ts';
 
 function nextSignal(): Promise<string> {
@@ -20,8 +20,8 @@ async function serve(flags: Record<string, unknown>): Promise<void> {
   // Loaded here, so that the other commands start without them.
   const [{ pino, destination }, { startServer }, { loadTls }] = await Promise.all([
     import('pino'),
-    import('../server/server.ts'),
-    import('../server/app.ts'),
+    import('../runtime/server.ts'),
+    import('../http/app.ts'),
   ]);
   refuseOpenListening(config);
   const tls = await loadTls(config);

@@ -1,4 +1,4 @@
-import { printable } from '../wording.ts';
+import { printable } from '../model/wording.ts';
 
 const GAP = '  ';
 const NARROWEST = 12;

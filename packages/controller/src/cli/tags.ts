@@ -7,13 +7,13 @@ import {
   tagsOf,
 } from '../analysis/tags/ranked-tags.ts';
 import { describeEffect, MIN_SAMPLES, type TagFinding } from '../analysis/tags/tags.ts';
-import { learnerSettingsOf } from '../config/learner-settings.ts';
 import { loadConfig } from '../config/load-config.ts';
+import { assembleTrace } from '../model/assemble.ts';
+import { isUnbroken, type Trace } from '../model/trace.ts';
+import { UserError } from '../model/user-error.ts';
+import { counted, printable } from '../model/wording.ts';
+import { learnerSettingsOf } from '../policy/learner-settings.ts';
 import { replay } from '../replay/replay.ts';
-import { assembleTrace } from '../trace/assemble.ts';
-import { isUnbroken, type Trace } from '../trace/trace.ts';
-import { UserError } from '../user-error.ts';
-import { counted, printable } from '../wording.ts';
 import { addClientFlags, askController, type ClientFlags } from './controller-client.ts';
 import { inputArgument } from './input.ts';
 import { addSettingFlags } from './setting-flags.ts';

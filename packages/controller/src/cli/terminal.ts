@@ -1,4 +1,4 @@
-import { printable } from '../wording.ts';
+import { printable } from '../model/wording.ts';
 
 const PROGRESS_EVERY_MS = 200;
 const progress = { isShown: false, dueAt: performance.now() + PROGRESS_EVERY_MS };

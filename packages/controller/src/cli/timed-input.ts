@@ -1,4 +1,4 @@
-import type { RewriteRule } from '../learn/settings.ts';
+import type { RewriteRule } from '../config/learning.ts';
 import { TimeOrder } from '../replay/time-order.ts';
 import { readInput } from './input.ts';
 

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Command } from 'commander';
-import type { Overview } from '../controller-core.ts';
-import { UserError } from '../user-error.ts';
-import { counted, percent, printable } from '../wording.ts';
+import type { Overview } from '../api/ranking.ts';
+import { UserError } from '../model/user-error.ts';
+import { counted, percent, printable } from '../model/wording.ts';
 import { addClientFlags, askController, type ClientFlags } from './controller-client.ts';
 import { DEFAULT_ROWS, limitFlag } from './flags.ts';
 import { rankingLines } from './ranking-view.ts';

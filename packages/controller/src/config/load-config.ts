@@ -1,9 +1,9 @@
 import { readFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { isMap, isNode, isScalar, LineCounter, parseDocument } from 'yaml';
-import { encodingOf } from '../ingest/files/byte-stream.ts';
-import { isObject, type JsonObject } from '../ingest/formats/json-values.ts';
-import { reasonOf, UserError } from '../user-error.ts';
+import { isObject, type JsonObject } from '../model/json-object.ts';
+import { encodingOf } from '../model/text-encoding.ts';
+import { reasonOf, UserError } from '../model/user-error.ts';
 import { explainIssue, pathText } from './explain-issue.ts';
 import { CONFIG_SCHEMA, type Config, DESCRIBED, SETTINGS } from './schema.ts';
 import { flagOf, variableOf } from './spelling.ts';

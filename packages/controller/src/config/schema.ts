@@ -1,17 +1,22 @@
 import { MAX_EPOCH_MS, MIN_EPOCH_MS } from '@spanwise/agent/internal';
 import { z } from 'zod';
-import { DETECTOR_NAMES, type DetectorName } from '../analysis/anomalies/endpoint-model.ts';
-import { flowNameProblem, flowProblem } from '../analysis/selection/flow.ts';
-import { DEFAULT_SETTINGS as DEFAULTS, type LearnerSettings, PIN_CHOICES } from '../learn/settings.ts';
-import { UTILITY_NAMES } from '../learn/utilities.ts';
-import { type ClickHouseAddress, parseAddress } from '../store/clickhouse/address.ts';
+import { flowNameProblem, flowProblem } from '../model/flow.ts';
+import { PIN_CHOICES } from '../model/pin.ts';
+import { type ClickHouseAddress, parseAddress } from './clickhouse-address.ts';
 import { formatDuration, parseDuration } from './duration.ts';
+import {
+  LEARNING_DEFAULTS as DEFAULTS,
+  DETECTOR_NAMES,
+  type DetectorName,
+  type LearningSettings,
+  UTILITY_NAMES,
+} from './learning.ts';
 
 const DAY_MS = 86_400_000;
 const YEAR_MS = 365 * DAY_MS;
 
 export interface Config
-  extends Pick<LearnerSettings, 'percentile' | 'epsilon' | 'budget' | 'pins' | 'knownAfterSpans' | 'rewrite'> {
+  extends Pick<LearningSettings, 'percentile' | 'epsilon' | 'budget' | 'pins' | 'knownAfterSpans' | 'rewrite'> {
   host: string;
   port: number;
   agentToken?: string;

@@ -1,12 +1,12 @@
 import { type Context, ROOT_CONTEXT, trace } from '@opentelemetry/api';
-import { ControllerCore, graceMsOf } from '../controller-core.ts';
-import { OperationNamer } from '../ingest/operation-namer.ts';
-import type { LearnerSettings } from '../learn/settings.ts';
-import { seededRandom } from '../seeded-random.ts';
-import { assembleTrace } from '../trace/assemble.ts';
-import type { Span } from '../trace/span.ts';
-import type { Trace } from '../trace/trace.ts';
-import { isRemote, type SpanNode } from '../trace/tree.ts';
+import type { LearnerSettings } from '../learning/settings.ts';
+import { assembleTrace } from '../model/assemble.ts';
+import { seededRandom } from '../model/seeded-random.ts';
+import type { Span } from '../model/span.ts';
+import type { Trace } from '../model/trace.ts';
+import { isRemote, type SpanNode } from '../model/tree.ts';
+import { OperationNamer } from '../pipeline/operation-namer.ts';
+import { ControllerCore, graceMsOf } from './controller-core.ts';
 import { type PlayingSpan, SimulatedService, type SimulatedServiceOptions } from './simulated-service.ts';
 import { type Moment, Timeline } from './timeline.ts';
 

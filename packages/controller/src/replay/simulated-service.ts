@@ -8,7 +8,7 @@ import {
   SKIPPED_TIME_ATTRIBUTE,
   type StartSpan,
 } from '@spanwise/sampler/internal';
-import type { Span } from '../trace/span.ts';
+import type { Span } from '../model/span.ts';
 import { spanAtStart } from './span-at-start.ts';
 import { replaying, standInTracer } from './stand-in-tracer.ts';
 

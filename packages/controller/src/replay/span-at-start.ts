@@ -1,7 +1,7 @@
 import { type Attributes, SpanKind } from '@opentelemetry/api';
 import { NAMED_ATTRIBUTE } from '@spanwise/sampler/internal';
-import { nameAtStart } from '../ingest/operation-namer.ts';
-import type { Span } from '../trace/span.ts';
+import type { Span } from '../model/span.ts';
+import { nameAtStart } from '../pipeline/operation-namer.ts';
 
 const LATE_ON_A_SERVER = ['http.route', 'http.status_code', 'http.response.status_code'];
 /** Only some instrumentations set a statement late. A recording does not say which, so all are taken to. */

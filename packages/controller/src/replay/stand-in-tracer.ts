@@ -12,7 +12,7 @@ import {
   trace,
 } from '@opentelemetry/api';
 import { type GatedTracer, NAMED_ATTRIBUTE, type SdkSpan } from '@spanwise/sampler/internal';
-import type { Span, SpanEvent } from '../trace/span.ts';
+import type { Span, SpanEvent } from '../model/span.ts';
 
 const REPLAYED = createContextKey('spanwise.replayed');
 

@@ -2,8 +2,8 @@ import { closeSync, mkdtempSync, openSync, readSync, rmSync, writeFileSync } fro
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { deserialize, serialize } from 'node:v8';
-import type { Span } from '../trace/span.ts';
-import { reasonOf, UserError } from '../user-error.ts';
+import type { Span } from '../model/span.ts';
+import { reasonOf, UserError } from '../model/user-error.ts';
 
 const SPANS_IN_MEMORY = 200_000;
 const SPANS_PER_BLOCK = 500;

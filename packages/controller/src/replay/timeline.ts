@@ -1,5 +1,5 @@
-import type { Trace } from '../trace/trace.ts';
-import type { SpanNode } from '../trace/tree.ts';
+import type { Trace } from '../model/trace.ts';
+import type { SpanNode } from '../model/tree.ts';
 
 export interface Moment {
   /** Milliseconds after the timeline's origin. */

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
-import { UI_POLICY, uiAsset, uiPage } from '../ui-assets.ts';
-import type { ReportData } from './packed.ts';
+import type { ReportData } from '../api/report-data.ts';
+import { UI_POLICY, uiAsset, uiPage } from '../http/ui-page.ts';
 
 const hashOf = (text: string): string => `'sha256-${createHash('sha256').update(text).digest('base64')}'`;
 

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { useEffect, useErrorBoundary, useMemo, useState } from 'preact/hooks';
-import type { Status } from '../server/routes/steering.ts';
+import type { Status } from '../api/status.ts';
 import { type Backend, SignInNeeded } from './backend/backend.ts';
 import { Header } from './parts/header.tsx';
 import { Failure } from './parts/panel.tsx';

@@ -1,5 +1,5 @@
 import { render } from 'preact';
-import type { ReportData } from '../report/packed.ts';
+import type { ReportData } from '../api/report-data.ts';
 import { App } from './app.tsx';
 import { reportBackend } from './backend/report-backend.ts';
 

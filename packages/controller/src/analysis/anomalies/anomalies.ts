@@ -1,12 +1,13 @@
-import { appendTo } from '../../append-to.ts';
-import type { Trace } from '../../trace/trace.ts';
+import { DETECTOR_NAMES, type DetectorName } from '../../config/learning.ts';
+import { appendTo } from '../../model/append-to.ts';
+import type { Trace } from '../../model/trace.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import type { CallChains, Chain } from '../critical-path/call-chains.ts';
 import { evenlySpaced } from '../critical-path/heat-map.ts';
 import { choice, number, withDefault } from '../parameters.ts';
 import { type Coverage, leavingOut } from '../selection/coverage.ts';
 import { scanSelection } from '../selection/selection.ts';
-import { DETECTOR_NAMES, type DetectorName, trainModel, WINDOW } from './endpoint-model.ts';
+import { trainModel, WINDOW } from './endpoint-model.ts';
 import { type PathVector, Vectoriser } from './vectors.ts';
 import type { Anomaly } from './verdict.ts';
 

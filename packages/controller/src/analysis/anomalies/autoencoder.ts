@@ -1,5 +1,5 @@
 import { randomNormal } from 'd3-random';
-import { seededRandom } from '../../seeded-random.ts';
+import { seededRandom } from '../../model/seeded-random.ts';
 import { DenseLayer, type Weights } from './dense-layer.ts';
 import { PlanarFlow } from './planar-flow.ts';
 import type { Scorer } from './vectors.ts';

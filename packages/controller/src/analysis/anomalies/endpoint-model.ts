@@ -1,4 +1,5 @@
-import { appendTo } from '../../append-to.ts';
+import type { DetectorName } from '../../config/learning.ts';
+import { appendTo } from '../../model/append-to.ts';
 import type { CallChains } from '../critical-path/call-chains.ts';
 import { quantileOf, tidy } from '../distribution.ts';
 import { autoencoderDetector } from './autoencoder.ts';
@@ -7,10 +8,8 @@ import { robustDetector } from './robust.ts';
 import type { Detector, PathVector } from './vectors.ts';
 import type { Anomaly, Cause } from './verdict.ts';
 
-/** The first is the default. */
-export const DETECTOR_NAMES = ['robust', 'autoencoder'] as const;
-export type DetectorName = (typeof DETECTOR_NAMES)[number];
 const DETECTORS: Record<DetectorName, Detector> = { robust: robustDetector, autoencoder: autoencoderDetector };
+/** The first is the default. */
 
 /** The traces of one endpoint that a model learns from. */
 export const WINDOW = { least: 50, most: 2000 } as const;

@@ -1,7 +1,7 @@
-import { entryOf } from '../../entry-of.ts';
-import { criticalPath } from '../../trace/critical-path.ts';
-import { mainTop, type Trace } from '../../trace/trace.ts';
-import type { SpanNode } from '../../trace/tree.ts';
+import { criticalPath } from '../../model/critical-path.ts';
+import { entryOf } from '../../model/entry-of.ts';
+import { mainTop, type Trace } from '../../model/trace.ts';
+import type { SpanNode } from '../../model/tree.ts';
 import { CallChains, type Chain } from '../critical-path/call-chains.ts';
 
 /** CRISP's service critical path vector, kept sparse. */

@@ -1,5 +1,5 @@
-import { labelOf, type Named } from '../../trace/names.ts';
-import { timeText } from '../../wording.ts';
+import { labelOf, type Named } from '../../model/names.ts';
+import { timeText } from '../../model/wording.ts';
 
 export interface Cause {
   /** From the root down. */

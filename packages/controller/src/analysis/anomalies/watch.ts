@@ -1,9 +1,10 @@
-import { entryOf } from '../../entry-of.ts';
-import type { Trace } from '../../trace/trace.ts';
+import type { DetectorName } from '../../config/learning.ts';
+import { entryOf } from '../../model/entry-of.ts';
+import type { Trace } from '../../model/trace.ts';
 import type { Chain } from '../critical-path/call-chains.ts';
 import { coverageOf } from '../selection/coverage.ts';
 import type { Anomalies } from './anomalies.ts';
-import { type DetectorName, type Judge, trainModel, WINDOW } from './endpoint-model.ts';
+import { type Judge, trainModel, WINDOW } from './endpoint-model.ts';
 import { type PathVector, Vectoriser } from './vectors.ts';
 import type { Anomaly } from './verdict.ts';
 

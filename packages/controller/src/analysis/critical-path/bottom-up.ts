@@ -1,8 +1,8 @@
-import { entryOf } from '../../entry-of.ts';
-import { criticalPath } from '../../trace/critical-path.ts';
-import { type Named, OperationNumbers } from '../../trace/names.ts';
-import { mainTop, type Trace } from '../../trace/trace.ts';
-import type { SpanNode } from '../../trace/tree.ts';
+import { criticalPath } from '../../model/critical-path.ts';
+import { entryOf } from '../../model/entry-of.ts';
+import { type Named, OperationNumbers } from '../../model/names.ts';
+import { mainTop, type Trace } from '../../model/trace.ts';
+import type { SpanNode } from '../../model/tree.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { Distribution, type Summary, tidy } from '../distribution.ts';
 import { type Coverage, leavingOut } from '../selection/coverage.ts';

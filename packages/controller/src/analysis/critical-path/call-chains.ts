@@ -1,6 +1,6 @@
-import type { Step } from '../../trace/critical-path.ts';
-import { type Named, OperationNumbers } from '../../trace/names.ts';
-import type { Span } from '../../trace/span.ts';
+import type { Step } from '../../model/critical-path.ts';
+import { type Named, OperationNumbers } from '../../model/names.ts';
+import type { Span } from '../../model/span.ts';
 
 /** Spans below this depth count for their ancestor at it. No flame graph could show them. */
 const MAX_DEPTH = 200;

@@ -1,5 +1,5 @@
-import { labelOf } from '../../trace/names.ts';
-import { counted, printable, shortened, timeChange } from '../../wording.ts';
+import { labelOf } from '../../model/names.ts';
+import { counted, printable, shortened, timeChange } from '../../model/wording.ts';
 import { type Box, describeFrame, flameBoxes, growthOf, huePicker } from './flame.ts';
 import type { Frame, MergedTree } from './merged-tree.ts';
 

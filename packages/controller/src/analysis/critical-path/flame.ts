@@ -1,6 +1,6 @@
-import { entryOf } from '../../entry-of.ts';
-import { labelOf } from '../../trace/names.ts';
-import { percent, timeChange, timeText } from '../../wording.ts';
+import { entryOf } from '../../model/entry-of.ts';
+import { labelOf } from '../../model/names.ts';
+import { percent, timeChange, timeText } from '../../model/wording.ts';
 import type { Frame } from './merged-tree.ts';
 
 /** A frame's place in a flame graph, as shares of the width. */

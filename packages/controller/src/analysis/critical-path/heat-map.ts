@@ -1,5 +1,5 @@
-import { appendTo } from '../../append-to.ts';
-import type { Named } from '../../trace/names.ts';
+import { appendTo } from '../../model/append-to.ts';
+import type { Named } from '../../model/names.ts';
 import { quantileOf, tidy } from '../distribution.ts';
 import type { Chain } from './call-chains.ts';
 import { operationTimes, type PathTable, type Row } from './path-table.ts';

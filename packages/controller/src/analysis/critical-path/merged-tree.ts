@@ -1,4 +1,4 @@
-import type { Named } from '../../trace/names.ts';
+import type { Named } from '../../model/names.ts';
 import { tidy } from '../distribution.ts';
 import type { Chain } from './call-chains.ts';
 import { inclusiveTimes, type OperationTime, type PathTable, type Row } from './path-table.ts';

@@ -1,5 +1,5 @@
-import { appendTo } from '../../append-to.ts';
-import type { Step } from '../../trace/critical-path.ts';
+import { appendTo } from '../../model/append-to.ts';
+import type { Step } from '../../model/critical-path.ts';
 import type { CallChains, Chain } from './call-chains.ts';
 
 /** One trace's critical path. */

@@ -1,6 +1,6 @@
-import { isCalled, namedOf } from '../../trace/names.ts';
-import { mainTop, type Trace } from '../../trace/trace.ts';
-import type { SpanNode } from '../../trace/tree.ts';
+import { isCalled, namedOf } from '../../model/names.ts';
+import { mainTop, type Trace } from '../../model/trace.ts';
+import type { SpanNode } from '../../model/tree.ts';
 
 /** Whether a path through it would mean anything. */
 export const hasTimes = ({ nodes }: Trace): boolean =>

@@ -1,7 +1,7 @@
-import { entryOf } from '../../entry-of.ts';
-import type { Step } from '../../trace/critical-path.ts';
-import { type Named, OperationNumbers } from '../../trace/names.ts';
-import type { Span } from '../../trace/span.ts';
+import type { Step } from '../../model/critical-path.ts';
+import { entryOf } from '../../model/entry-of.ts';
+import { type Named, OperationNumbers } from '../../model/names.ts';
+import type { Span } from '../../model/span.ts';
 import { Distribution, type Summary } from '../distribution.ts';
 
 /** For each operation. More than this is an id, and no way to split. */

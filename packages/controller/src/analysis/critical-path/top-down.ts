@@ -1,6 +1,6 @@
-import { criticalPath } from '../../trace/critical-path.ts';
-import type { Named } from '../../trace/names.ts';
-import type { Trace } from '../../trace/trace.ts';
+import { criticalPath } from '../../model/critical-path.ts';
+import type { Named } from '../../model/names.ts';
+import type { Trace } from '../../model/trace.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { quantileOf, tidy } from '../distribution.ts';
 import { choice, number, optional, text, withDefault } from '../parameters.ts';

@@ -1,5 +1,5 @@
-import { appendTo } from '../../append-to.ts';
-import { entryOf } from '../../entry-of.ts';
+import { appendTo } from '../../model/append-to.ts';
+import { entryOf } from '../../model/entry-of.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { quantileOf, tidy } from '../distribution.ts';
 import { choice, flag, microsIn, number, optional, ParameterError } from '../parameters.ts';

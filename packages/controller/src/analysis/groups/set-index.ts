@@ -1,4 +1,4 @@
-import { appendTo } from '../../append-to.ts';
+import { appendTo } from '../../model/append-to.ts';
 
 /** A ratio such as 3/5 must pass a threshold of 0.6 whichever way either was rounded. */
 export const SLACK = 1e-9;

@@ -1,7 +1,7 @@
-import { entryOf } from '../../entry-of.ts';
-import { OperationNumbers } from '../../trace/names.ts';
-import { mainTop, type Trace } from '../../trace/trace.ts';
-import type { SpanNode } from '../../trace/tree.ts';
+import { entryOf } from '../../model/entry-of.ts';
+import { OperationNumbers } from '../../model/names.ts';
+import { mainTop, type Trace } from '../../model/trace.ts';
+import type { SpanNode } from '../../model/tree.ts';
 
 /** A trace as the Groups paper sees it: services, and calls between them. Traces that look alike share one. */
 export interface TraceGraph {

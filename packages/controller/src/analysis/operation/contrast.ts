@@ -1,4 +1,4 @@
-import type { Span } from '../../trace/span.ts';
+import type { Span } from '../../model/span.ts';
 import { quantileOf, tidy } from '../distribution.ts';
 import { associationOf } from '../tags/association.ts';
 import { type Column, columnsOf } from '../tags/attribute-columns.ts';

@@ -1,7 +1,7 @@
-import type { History } from '../../store/history.ts';
-import { wasRescued } from '../../trace/gate-marks.ts';
-import { operationOf, type Span } from '../../trace/span.ts';
-import type { Trace } from '../../trace/trace.ts';
+import type { History } from '../../api/history.ts';
+import { wasRescued } from '../../model/gate-marks.ts';
+import { operationOf, type Span } from '../../model/span.ts';
+import type { Trace } from '../../model/trace.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { evenlySpaced } from '../critical-path/heat-map.ts';
 import { choice, microsIn, number, optional, ParameterError, text, timeIn, withDefault } from '../parameters.ts';

@@ -1,5 +1,5 @@
-import { appendTo } from '../../append-to.ts';
-import type { History } from '../../store/history.ts';
+import type { History } from '../../api/history.ts';
+import { appendTo } from '../../model/append-to.ts';
 import { quantileOf } from '../distribution.ts';
 
 /** A log axis has no place for zero. */

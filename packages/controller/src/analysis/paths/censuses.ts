@@ -1,5 +1,5 @@
-import type { Named } from '../../trace/names.ts';
-import type { Hop } from '../../trace/path-profile.ts';
+import type { Named } from '../../model/names.ts';
+import type { Hop } from '../../model/path-profile.ts';
 import type { Census } from '../selection/census.ts';
 import type { Coverage } from '../selection/coverage.ts';
 import type { Selection } from '../selection/selection.ts';

@@ -1,6 +1,6 @@
-import { entryOf } from '../../entry-of.ts';
-import { isCalled, keyOfNamed, labelOf, type Named } from '../../trace/names.ts';
-import type { Hop } from '../../trace/path-profile.ts';
+import { entryOf } from '../../model/entry-of.ts';
+import { isCalled, keyOfNamed, labelOf, type Named } from '../../model/names.ts';
+import type { Hop } from '../../model/path-profile.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { number, ParameterError, text } from '../parameters.ts';
 import type { Census } from '../selection/census.ts';

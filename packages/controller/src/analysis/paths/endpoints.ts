@@ -1,5 +1,5 @@
-import { entryOf } from '../../entry-of.ts';
-import { keyOfNamed, type Named } from '../../trace/names.ts';
+import { entryOf } from '../../model/entry-of.ts';
+import { keyOfNamed, type Named } from '../../model/names.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { type ComparedCoverage, censusesOf, coverageOfAll, nameOf } from './censuses.ts';
 import { type Compared, Sides } from './change.ts';

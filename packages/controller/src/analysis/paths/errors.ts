@@ -1,6 +1,6 @@
-import { entryOf } from '../../entry-of.ts';
-import { isCalled, keyOfNamed, type Named } from '../../trace/names.ts';
-import { chainsIn, hopsInChain, isHard } from '../../trace/path-profile.ts';
+import { entryOf } from '../../model/entry-of.ts';
+import { isCalled, keyOfNamed, type Named } from '../../model/names.ts';
+import { chainsIn, hopsInChain, isHard } from '../../model/path-profile.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { flag, number, text, withDefault } from '../parameters.ts';
 import type { Census } from '../selection/census.ts';

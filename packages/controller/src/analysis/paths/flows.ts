@@ -1,7 +1,7 @@
+import { parseFlow } from '../../model/flow.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import type { Census } from '../selection/census.ts';
 import type { TraceFilter } from '../selection/filter.ts';
-import { parseFlow } from '../selection/flow.ts';
 import { type ComparedCoverage, coverageOfAll } from './censuses.ts';
 import { type Compared, Sides } from './change.ts';
 

@@ -1,6 +1,6 @@
-import { entryOf } from '../../entry-of.ts';
-import { keyOfNamed, type Named } from '../../trace/names.ts';
-import type { Hop } from '../../trace/path-profile.ts';
+import { entryOf } from '../../model/entry-of.ts';
+import { keyOfNamed, type Named } from '../../model/names.ts';
+import type { Hop } from '../../model/path-profile.ts';
 import type { Census } from '../selection/census.ts';
 import { nameOf, shapeIn } from './censuses.ts';
 import { type Compared, Sides } from './change.ts';

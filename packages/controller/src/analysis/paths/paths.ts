@@ -1,5 +1,5 @@
-import { entryOf } from '../../entry-of.ts';
-import type { Named } from '../../trace/names.ts';
+import { entryOf } from '../../model/entry-of.ts';
+import type { Named } from '../../model/names.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { flag, number, withDefault } from '../parameters.ts';
 import type { Census, PathTally } from '../selection/census.ts';

@@ -1,7 +1,7 @@
-import { entryOf } from '../../entry-of.ts';
-import { keyOfNamed, type Named, namedOf } from '../../trace/names.ts';
-import { type Hop, profileOf } from '../../trace/path-profile.ts';
-import { mainTop, type Trace } from '../../trace/trace.ts';
+import { entryOf } from '../../model/entry-of.ts';
+import { keyOfNamed, type Named, namedOf } from '../../model/names.ts';
+import { type Hop, profileOf } from '../../model/path-profile.ts';
+import { mainTop, type Trace } from '../../model/trace.ts';
 import type { Coverage } from './coverage.ts';
 
 /** The traces of one path that have the same root, the same error chains and the same outcome. */

@@ -1,4 +1,4 @@
-import { counted, grouped } from '../../wording.ts';
+import { counted, grouped } from '../../model/wording.ts';
 
 export const REASONS = {
   filter: 'outside the filter',

@@ -1,9 +1,9 @@
 import type { Attributes } from '@opentelemetry/api';
-import { callOrderOf } from '../../trace/call-order.ts';
-import { isCalled, namedOf } from '../../trace/names.ts';
-import { pathIdOf } from '../../trace/path-id.ts';
-import { mainTop, type Trace } from '../../trace/trace.ts';
-import { type Flow, fitsFlow } from './flow.ts';
+import { callOrderOf } from '../../model/call-order.ts';
+import { type Flow, fitsFlow } from '../../model/flow.ts';
+import { isCalled, namedOf } from '../../model/names.ts';
+import { pathIdOf } from '../../model/path-id.ts';
+import { mainTop, type Trace } from '../../model/trace.ts';
 
 /** Chooses traces. What is left out matches anything. */
 export interface TraceFilter {

@@ -1,8 +1,8 @@
-import type { Trace } from '../../trace/trace.ts';
+import { type Flow, flowProblem, looksLikeFlow, parseFlow } from '../../model/flow.ts';
+import type { Trace } from '../../model/trace.ts';
 import { flag, number, optional, ParameterError, type Parameters, text, timeIn } from '../parameters.ts';
 import type { Coverage } from './coverage.ts';
 import { calling, type TraceFilter } from './filter.ts';
-import { type Flow, flowProblem, looksLikeFlow, parseFlow } from './flow.ts';
 import type { Reader, TraceSource } from './source.ts';
 
 export interface FilterOptions {

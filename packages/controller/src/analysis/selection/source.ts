@@ -1,5 +1,5 @@
-import { lineOf, type TraceLine } from '../../trace/line.ts';
-import { isUnbroken, type Trace } from '../../trace/trace.ts';
+import { lineOf, type TraceLine } from '../../model/line.ts';
+import { type Candidate, isUnbroken, type Trace } from '../../model/trace.ts';
 import { type Census, CensusTaker } from './census.ts';
 import { type Coverage, coverageOf } from './coverage.ts';
 import { fitsFilter, type TraceFilter } from './filter.ts';
@@ -26,11 +26,6 @@ export interface TraceSource {
   list(filter: TraceFilter, order: 'newest' | 'slowest', limit: number): Promise<Listing>;
   /** Runs long work, which yields how much it has done, without starving whatever else the process does. */
   pace<Result>(work: Generator<number, Result>): Promise<Result>;
-}
-
-export interface Candidate {
-  readonly trace: Trace;
-  readonly isPartial: boolean;
 }
 
 export function runToEnd<Result>(work: Generator<unknown, Result>): Result {

@@ -1,5 +1,5 @@
 import type { Attributes, AttributeValue } from '@opentelemetry/api';
-import { appendTo } from '../../append-to.ts';
+import { appendTo } from '../../model/append-to.ts';
 
 const MIN_GROUP = 5;
 const MAX_CATEGORIES = 30;

@@ -1,7 +1,6 @@
-import { operationId } from '@spanwise/sampler/internal';
-import type { OperationState } from '../../learn/operation-state.ts';
-import type { Span } from '../../trace/span.ts';
-import type { TraceTree } from '../../trace/tree.ts';
+import { type OperationKey, operationId } from '@spanwise/sampler/internal';
+import type { Span } from '../../model/span.ts';
+import type { TraceTree } from '../../model/tree.ts';
 import { analyseTags, type TagReport } from './tags.ts';
 
 /** Names as the ranking shows them. One that is left out matches anything. */
@@ -11,22 +10,29 @@ export interface OperationChoice {
   peer?: string;
 }
 
+export interface RankedOperation {
+  readonly service: string;
+  readonly key: OperationKey;
+  readonly name: string;
+  readonly peer: string | undefined;
+}
+
 export type RankedTags = OperationChoice & TagReport;
 
 export const NO_SUCH_OPERATION = 'no ranked operation matches';
 
 /** The best-ranked operation that fits the choice. */
 export function chooseOperation(
-  ranked: readonly OperationState[],
+  ranked: readonly RankedOperation[],
   choice: OperationChoice,
-): OperationState | undefined {
+): RankedOperation | undefined {
   return ranked.find(
     ({ service, name, peer }) =>
       (choice.service ?? service) === service && (choice.operation ?? name) === name && (choice.peer ?? peer) === peer,
   );
 }
 
-export function tagsOf({ service, key, name, peer }: OperationState, wholeTraces: Iterable<TraceTree>): RankedTags {
+export function tagsOf({ service, key, name, peer }: RankedOperation, wholeTraces: Iterable<TraceTree>): RankedTags {
   const id = operationId(key);
   const isOperation = (span: Span): boolean =>
     span.service === service && span.key?.name === key.name && operationId(span.key) === id;

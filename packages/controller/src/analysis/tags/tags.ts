@@ -1,7 +1,7 @@
-import { selfTime } from '../../trace/self-time.ts';
-import type { Span } from '../../trace/span.ts';
-import type { SpanNode, TraceTree } from '../../trace/tree.ts';
-import { milliseconds } from '../../wording.ts';
+import { selfTime } from '../../model/self-time.ts';
+import type { Span } from '../../model/span.ts';
+import type { SpanNode, TraceTree } from '../../model/tree.ts';
+import { milliseconds } from '../../model/wording.ts';
 import { associationOf } from './association.ts';
 import { type Column, columnsOf } from './attribute-columns.ts';
 import type { Association } from './rank-tests.ts';

@@ -1,5 +1,5 @@
-import { keyOfNamed, namedOf } from '../../trace/names.ts';
-import type { Trace } from '../../trace/trace.ts';
+import { keyOfNamed, namedOf } from '../../model/names.ts';
+import type { Trace } from '../../model/trace.ts';
 import type { Task } from './tasks.ts';
 
 /** Requests that start this long before or after a trace are its neighbours. */

@@ -1,9 +1,9 @@
 import { diffArrays } from 'diff';
 import { distance as levenshtein } from 'fastest-levenshtein';
-import { labelOf, type Named, namedOf } from '../../trace/names.ts';
-import { mainTop, type Trace } from '../../trace/trace.ts';
-import { UserError } from '../../user-error.ts';
-import { percent } from '../../wording.ts';
+import { labelOf, type Named, namedOf } from '../../model/names.ts';
+import { mainTop, type Trace } from '../../model/trace.ts';
+import { UserError } from '../../model/user-error.ts';
+import { percent } from '../../model/wording.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { number, ParameterError, withDefault } from '../parameters.ts';
 import { type Coverage, coverageOf, describeCoverage } from '../selection/coverage.ts';

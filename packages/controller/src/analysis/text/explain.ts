@@ -1,6 +1,6 @@
-import { labelOf, namedOf } from '../../trace/names.ts';
-import { mainTop, type Trace } from '../../trace/trace.ts';
-import { counted, timeText } from '../../wording.ts';
+import { labelOf, namedOf } from '../../model/names.ts';
+import { mainTop, type Trace } from '../../model/trace.ts';
+import { counted, timeText } from '../../model/wording.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { tidy } from '../distribution.ts';
 import { number, ParameterError, withDefault } from '../parameters.ts';

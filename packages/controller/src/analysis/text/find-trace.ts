@@ -1,5 +1,5 @@
-import type { Trace } from '../../trace/trace.ts';
-import { UserError } from '../../user-error.ts';
+import type { Trace } from '../../model/trace.ts';
+import { UserError } from '../../model/user-error.ts';
 import { optional, type Parameter } from '../parameters.ts';
 import type { TraceSource } from '../selection/source.ts';
 

@@ -1,10 +1,10 @@
-import { appendTo } from '../../append-to.ts';
-import { errorChainsOf } from '../../trace/error-chains.ts';
-import { keyOfNamed, labelOf, namedOf } from '../../trace/names.ts';
-import { selfTime } from '../../trace/self-time.ts';
-import { mainTop, type Trace } from '../../trace/trace.ts';
-import type { SpanNode } from '../../trace/tree.ts';
-import { counted, grouped, shortened, timeText } from '../../wording.ts';
+import { appendTo } from '../../model/append-to.ts';
+import { errorChainsOf } from '../../model/error-chains.ts';
+import { keyOfNamed, labelOf, namedOf } from '../../model/names.ts';
+import { selfTime } from '../../model/self-time.ts';
+import { mainTop, type Trace } from '../../model/trace.ts';
+import type { SpanNode } from '../../model/tree.ts';
+import { counted, grouped, shortened, timeText } from '../../model/wording.ts';
 import type { Contended } from './contention.ts';
 import { eventSentence, type Task, taskTitle } from './tasks.ts';
 import { MIN_USUAL, type Usual } from './usual.ts';

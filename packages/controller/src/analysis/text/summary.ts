@@ -1,6 +1,6 @@
-import { entryOf } from '../../entry-of.ts';
-import type { Named } from '../../trace/names.ts';
-import { mainTop, type Trace } from '../../trace/trace.ts';
+import { entryOf } from '../../model/entry-of.ts';
+import type { Named } from '../../model/names.ts';
+import { mainTop, type Trace } from '../../model/trace.ts';
 import { Distribution } from '../distribution.ts';
 import { tasksOf } from './tasks.ts';
 

@@ -1,10 +1,10 @@
 import { stripIds } from '@spanwise/sampler/internal';
-import { errorChainsOf } from '../../trace/error-chains.ts';
-import { keyOfNamed, labelOf, type Named, namedOf } from '../../trace/names.ts';
-import type { Span, SpanEvent } from '../../trace/span.ts';
-import { mainTop, type Trace } from '../../trace/trace.ts';
-import type { SpanNode } from '../../trace/tree.ts';
-import { counted } from '../../wording.ts';
+import { errorChainsOf } from '../../model/error-chains.ts';
+import { keyOfNamed, labelOf, type Named, namedOf } from '../../model/names.ts';
+import type { Span, SpanEvent } from '../../model/span.ts';
+import { mainTop, type Trace } from '../../model/trace.ts';
+import type { SpanNode } from '../../model/tree.ts';
+import { counted } from '../../model/wording.ts';
 
 /** Edit distances take the square of a paragraph's length. */
 const MAX_EVENTS = 100;

@@ -1,7 +1,7 @@
-import { entryOf } from '../../entry-of.ts';
-import { keyOfNamed, type Named, namedOf } from '../../trace/names.ts';
-import { selfTime } from '../../trace/self-time.ts';
-import { mainTop, type Trace } from '../../trace/trace.ts';
+import { entryOf } from '../../model/entry-of.ts';
+import { keyOfNamed, type Named, namedOf } from '../../model/names.ts';
+import { selfTime } from '../../model/self-time.ts';
+import { mainTop, type Trace } from '../../model/trace.ts';
 import { Distribution } from '../distribution.ts';
 import { eventSentence } from './tasks.ts';
 

@@ -1,10 +1,10 @@
 import { type Attributes, SpanKind } from '@opentelemetry/api';
-import { criticalPath, sectionsOf } from '../../trace/critical-path.ts';
-import { passedGate, wasRescued } from '../../trace/gate-marks.ts';
-import { pathIdOf } from '../../trace/path-id.ts';
-import { selfTime } from '../../trace/self-time.ts';
-import { operationOf, type Span, type SpanEvent, type SpanLink } from '../../trace/span.ts';
-import { mainTop, REPAIRS, type Trace, type Warning } from '../../trace/trace.ts';
+import { criticalPath, sectionsOf } from '../../model/critical-path.ts';
+import { passedGate, wasRescued } from '../../model/gate-marks.ts';
+import { pathIdOf } from '../../model/path-id.ts';
+import { selfTime } from '../../model/self-time.ts';
+import { operationOf, type Span, type SpanEvent, type SpanLink } from '../../model/span.ts';
+import { mainTop, REPAIRS, type Trace, type Warning } from '../../model/trace.ts';
 import { tidy } from '../distribution.ts';
 
 export const TRACE_STATES = {

@@ -1,9 +1,9 @@
 import { type Command, Option } from 'commander';
 import { ANOMALIES, type Anomalies } from '../../analysis/anomalies/anomalies.ts';
 import { describeCause } from '../../analysis/anomalies/verdict.ts';
-import { labelOf } from '../../trace/names.ts';
-import { UserError } from '../../user-error.ts';
-import { grouped, printable, timeText } from '../../wording.ts';
+import { labelOf } from '../../model/names.ts';
+import { UserError } from '../../model/user-error.ts';
+import { grouped, printable, timeText } from '../../model/wording.ts';
 import { askController } from '../controller-client.ts';
 import { DEFAULT_ROWS } from '../flags.ts';
 import { coverageLines } from './lines.ts';

@@ -4,8 +4,8 @@ import { evenlySpaced, type HeatMap, type HeatRow } from '../../analysis/critica
 import type { Frame, MergedTree } from '../../analysis/critical-path/merged-tree.ts';
 import type { Split } from '../../analysis/critical-path/split.ts';
 import type { EndpointPaths, TopDown } from '../../analysis/critical-path/top-down.ts';
-import { labelOf } from '../../trace/names.ts';
-import { counted, grouped, percent, printable, timeChange, timeText } from '../../wording.ts';
+import { labelOf } from '../../model/names.ts';
+import { counted, grouped, percent, printable, timeChange, timeText } from '../../model/wording.ts';
 import { DEFAULT_ROWS } from '../flags.ts';
 import { coverageLines, figure, NAME_COLUMNS, section, TREE_COLUMN } from './lines.ts';
 

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { DIFF, type Diff, howOften, type TaskDiff } from '../../analysis/text/diff.ts';
 import { taskTitle } from '../../analysis/text/tasks.ts';
-import { counted, grouped, printable, timeText } from '../../wording.ts';
+import { counted, grouped, printable, timeText } from '../../model/wording.ts';
 import { coloured } from '../terminal.ts';
 import { coverageLines } from './lines.ts';
 import { type AnalysisFlags, analysisCommand, print, runAnalysis } from './run.ts';

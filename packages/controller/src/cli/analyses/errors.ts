@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { type ChainCount, ERRORS, type ErrorChain, type Errors } from '../../analysis/paths/errors.ts';
-import { labelOf } from '../../trace/names.ts';
-import { counted, percent, printable } from '../../wording.ts';
+import { labelOf } from '../../model/names.ts';
+import { counted, percent, printable } from '../../model/wording.ts';
 import { DEFAULT_ROWS } from '../flags.ts';
 import { coverageLines } from './lines.ts';
 import { type AnalysisFlags, analysisCommand, print, runAnalysis } from './run.ts';

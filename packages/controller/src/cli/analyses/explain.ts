@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { EXPLAIN, type Explanation } from '../../analysis/text/explain.ts';
 import type { Paragraph } from '../../analysis/text/summary.ts';
 import { taskTitle } from '../../analysis/text/tasks.ts';
-import { grouped, percent, printable, timeText } from '../../wording.ts';
+import { grouped, percent, printable, timeText } from '../../model/wording.ts';
 import { coverageLines } from './lines.ts';
 import { type AnalysisFlags, analysisCommand, print, runAnalysis } from './run.ts';
 

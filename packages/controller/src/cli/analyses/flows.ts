@@ -1,8 +1,8 @@
 import { type Command, Option } from 'commander';
 import { FLOWS, type FlowRow, type Flows } from '../../analysis/paths/flows.ts';
-import { flowNameProblem } from '../../analysis/selection/flow.ts';
-import { UserError } from '../../user-error.ts';
-import { grouped, printable } from '../../wording.ts';
+import { flowNameProblem } from '../../model/flow.ts';
+import { UserError } from '../../model/user-error.ts';
+import { grouped, printable } from '../../model/wording.ts';
 import { askController } from '../controller-client.ts';
 import { coverageLines, figure, metricColumns, section } from './lines.ts';
 import { type AnalysisFlags, analysisCommand, asFlagError, print, runAnalysis } from './run.ts';

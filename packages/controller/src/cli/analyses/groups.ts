@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { GROUPS, type Group, type Groups } from '../../analysis/groups/groups.ts';
-import { counted, grouped, printable, timeText } from '../../wording.ts';
+import { counted, grouped, printable, timeText } from '../../model/wording.ts';
 import { DEFAULT_ROWS } from '../flags.ts';
 import { coverageLines } from './lines.ts';
 import { type AnalysisFlags, analysisCommand, print, runAnalysis } from './run.ts';

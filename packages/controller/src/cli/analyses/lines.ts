@@ -1,7 +1,7 @@
 import type { Compared } from '../../analysis/paths/change.ts';
 import { type Coverage, describeCoverage } from '../../analysis/selection/coverage.ts';
-import { labelOf, type Named } from '../../trace/names.ts';
-import { grouped, percent, printable, timeText } from '../../wording.ts';
+import { labelOf, type Named } from '../../model/names.ts';
+import { grouped, percent, printable, timeText } from '../../model/wording.ts';
 import { DEFAULT_ROWS } from '../flags.ts';
 import { type Column, table } from '../table.ts';
 

@@ -2,7 +2,7 @@ import { Command, Option } from 'commander';
 import type { Analysis } from '../../analysis/analysis.ts';
 import { type Given, ParameterError } from '../../analysis/parameters.ts';
 import { flagOf } from '../../config/spelling.ts';
-import { UserError } from '../../user-error.ts';
+import { UserError } from '../../model/user-error.ts';
 import { addClientFlags, askController, type ClientFlags } from '../controller-client.ts';
 import { limitFlag } from '../flags.ts';
 import { inputArgument } from '../input.ts';

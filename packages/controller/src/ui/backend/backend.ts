@@ -12,13 +12,12 @@ import type { Listing } from '../../analysis/selection/source.ts';
 import type { Diff } from '../../analysis/text/diff.ts';
 import type { Explanation } from '../../analysis/text/explain.ts';
 import type { TraceView } from '../../analysis/traces/trace-view.ts';
-import type { Overview } from '../../controller-core.ts';
-import type { OperationName } from '../../learn/operation-name.ts';
-import type { AgentRow } from '../../server/agent-roster.ts';
-import type { Status } from '../../server/routes/steering.ts';
-import type { SavedPin } from '../../server/saved-pins.ts';
-import type { History } from '../../store/history.ts';
-import type { BeliefPoint, SavingsPoint } from '../../store/readings.ts';
+import type { History } from '../../api/history.ts';
+import type { SavedPin } from '../../api/pins.ts';
+import type { Overview } from '../../api/ranking.ts';
+import type { AgentRow, Status } from '../../api/status.ts';
+import type { BeliefPoint, SavingsPoint } from '../../api/trends.ts';
+import type { OperationName } from '../../model/operation-name.ts';
 
 /** What each route under /api/v1 answers. */
 export interface Answers {

@@ -1,10 +1,10 @@
 import { ANALYSES } from '../../analysis/catalogue.ts';
 import { MemorySource } from '../../analysis/selection/source.ts';
 import { traceView } from '../../analysis/traces/trace-view.ts';
-import { type ReportData, unpackTraces } from '../../report/packed.ts';
-import type { Status } from '../../server/routes/steering.ts';
-import { isUnbroken, mainTop } from '../../trace/trace.ts';
-import { counted, grouped } from '../../wording.ts';
+import { type ReportData, unpackTraces } from '../../api/report-data.ts';
+import type { Status } from '../../api/status.ts';
+import { isUnbroken, mainTop } from '../../model/trace.ts';
+import { counted, grouped } from '../../model/wording.ts';
 import { type Backend, givenOf } from './backend.ts';
 
 /** Runs the controller's own analyses in the page. Flows that are saved last until it is closed. */

@@ -2,7 +2,7 @@ import type { JSX } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
 import { type Box, describeFrame, flameBoxes, growthOf } from '../../analysis/critical-path/flame.ts';
 import type { Frame } from '../../analysis/critical-path/merged-tree.ts';
-import { printable, timeChange, timeText } from '../../wording.ts';
+import { printable, timeChange, timeText } from '../../model/wording.ts';
 import { asPercent, hueStyle, Text } from '../parts/labels.tsx';
 import { operationHref } from '../state/links.ts';
 import { replaceParams } from '../state/place.ts';

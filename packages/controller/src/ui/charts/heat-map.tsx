@@ -1,8 +1,8 @@
 import { scaleLinear, scaleLog, scaleTime } from 'd3-scale';
 import type { JSX } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
-import type { History, HistoryColumn } from '../../store/history.ts';
-import { counted, grouped, timeText } from '../../wording.ts';
+import type { History, HistoryColumn } from '../../api/history.ts';
+import { counted, grouped, timeText } from '../../model/wording.ts';
 import { clockText } from '../parts/times.ts';
 import { Axes, LineKey, linePath, MARGIN } from './axes.tsx';
 

@@ -1,7 +1,7 @@
 import dagre from '@dagrejs/dagre';
 import type { JSX } from 'preact';
 import { useMemo } from 'preact/hooks';
-import { printable, shortened } from '../../wording.ts';
+import { printable, shortened } from '../../model/wording.ts';
 import { hueStyle, type Tone } from '../parts/labels.tsx';
 
 /** More cannot be read, and take seconds to lay out. */

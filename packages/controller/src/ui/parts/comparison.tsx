@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import type { Compared } from '../../analysis/paths/change.ts';
-import { grouped, percent, timeText } from '../../wording.ts';
+import { grouped, percent, timeText } from '../../model/wording.ts';
 import type { Params } from '../backend/backend.ts';
 import { setParams } from '../state/place.ts';
 import { useSession } from '../state/session.ts';

@@ -1,6 +1,6 @@
 import type { JSX, TargetedEvent } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import { printable } from '../../wording.ts';
+import { printable } from '../../model/wording.ts';
 import { hrefWith, setParams } from '../state/place.ts';
 import { useSession } from '../state/session.ts';
 import { localIso } from './times.ts';

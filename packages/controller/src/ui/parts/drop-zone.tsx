@@ -1,8 +1,8 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import { LIMITS } from '../../ingest/limits.ts';
-import type { Uploaded } from '../../server/routes/import.ts';
-import { counted, printable } from '../../wording.ts';
+import type { Uploaded } from '../../api/upload.ts';
+import { LIMITS } from '../../config/limits.ts';
+import { counted, printable } from '../../model/wording.ts';
 import { hrefTo } from '../state/place.ts';
 import { useSession } from '../state/session.ts';
 import { useAction } from '../state/use-query.ts';

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import { printable } from '../../wording.ts';
+import { printable } from '../../model/wording.ts';
 import { hrefTo, setParams } from '../state/place.ts';
 import { remembered } from '../state/remembered.ts';
 import { useSession } from '../state/session.ts';

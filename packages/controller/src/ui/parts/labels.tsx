@@ -1,7 +1,7 @@
 import type { ComponentChildren, JSX } from 'preact';
 import { huePicker } from '../../analysis/critical-path/flame.ts';
-import { labelOf, type Named } from '../../trace/names.ts';
-import { printable } from '../../wording.ts';
+import { labelOf, type Named } from '../../model/names.ts';
+import { printable } from '../../model/wording.ts';
 import { traceHref } from '../state/links.ts';
 
 export type Tone = 'plain' | 'info' | 'good' | 'warn' | 'bad';

@@ -1,6 +1,6 @@
 import type { ComponentChildren, JSX } from 'preact';
 import { type Coverage, describeCoverage } from '../../analysis/selection/coverage.ts';
-import { printable } from '../../wording.ts';
+import { printable } from '../../model/wording.ts';
 import { hrefWith } from '../state/place.ts';
 import { useSession } from '../state/session.ts';
 import type { Query } from '../state/use-query.ts';

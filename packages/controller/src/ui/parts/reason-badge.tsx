@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import type { Reason } from '../../learn/operation-state.ts';
+import type { Reason } from '../../api/ranking.ts';
 import { Badge, type Tone } from './labels.tsx';
 
 const REASONS: Record<Reason, [Tone, string]> = {

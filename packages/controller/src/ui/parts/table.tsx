@@ -1,6 +1,6 @@
 import type { ComponentChildren, JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import { grouped } from '../../wording.ts';
+import { grouped } from '../../model/wording.ts';
 
 export interface Column<Row> {
   readonly title: string;

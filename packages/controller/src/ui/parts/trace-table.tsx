@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
-import type { TraceLine } from '../../trace/line.ts';
-import { counted, grouped, timeText } from '../../wording.ts';
+import type { TraceLine } from '../../model/line.ts';
+import { counted, grouped, timeText } from '../../model/wording.ts';
 import { traceHref } from '../state/links.ts';
 import { Badge, Meter, Name, TraceLink } from './labels.tsx';
 import { type Column, Table } from './table.tsx';

@@ -1,5 +1,5 @@
-import type { OperationName } from '../../learn/operation-name.ts';
-import { labelOf, type Named } from '../../trace/names.ts';
+import { labelOf, type Named } from '../../model/names.ts';
+import type { OperationName } from '../../model/operation-name.ts';
 import { hrefTo } from './place.ts';
 
 export const operationHref = ({ service, operation, target, scope }: Named & Partial<OperationName>): string =>

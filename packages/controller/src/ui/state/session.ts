@@ -1,6 +1,6 @@
 import { type Context, createContext } from 'preact';
 import { useContext } from 'preact/hooks';
-import type { Status } from '../../server/routes/steering.ts';
+import type { Status } from '../../api/status.ts';
 import type { Backend } from '../backend/backend.ts';
 import type { Place } from './place.ts';
 import type { TimeRange } from './time-range.ts';

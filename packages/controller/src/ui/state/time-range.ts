@@ -1,5 +1,5 @@
 import { timeIn } from '../../analysis/parameters.ts';
-import type { Status } from '../../server/routes/steering.ts';
+import type { Status } from '../../api/status.ts';
 import type { Params } from '../backend/backend.ts';
 import type { Place } from './place.ts';
 

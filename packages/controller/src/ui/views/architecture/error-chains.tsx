@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import type { ChainCount, ErrorChain } from '../../../analysis/paths/errors.ts';
-import { grouped, percent } from '../../../wording.ts';
+import { grouped, percent } from '../../../model/wording.ts';
 import { ChangeBadge, comparedColumn, usePeriods } from '../../parts/comparison.tsx';
 import { TextField, Toggle } from '../../parts/controls.tsx';
 import { Badge, Name, TraceLink } from '../../parts/labels.tsx';

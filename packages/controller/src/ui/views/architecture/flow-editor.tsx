@@ -1,9 +1,9 @@
 import type { JSX } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import type { FlowRow } from '../../../analysis/paths/flows.ts';
-import { flowNameProblem, flowProblem, quotedName } from '../../../analysis/selection/flow.ts';
-import { labelOf, type Named } from '../../../trace/names.ts';
-import { counted, printable } from '../../../wording.ts';
+import { flowNameProblem, flowProblem, quotedName } from '../../../model/flow.ts';
+import { labelOf, type Named } from '../../../model/names.ts';
+import { counted, printable } from '../../../model/wording.ts';
 import { Select } from '../../parts/controls.tsx';
 import { Frame } from '../../parts/panel.tsx';
 import { hrefWith, setParams } from '../../state/place.ts';

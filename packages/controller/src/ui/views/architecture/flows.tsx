@@ -2,7 +2,7 @@ import type { JSX } from 'preact';
 import type { FlowRow } from '../../../analysis/paths/flows.ts';
 import type { HopRow } from '../../../analysis/paths/hops.ts';
 import type { PathRow } from '../../../analysis/paths/paths.ts';
-import { grouped } from '../../../wording.ts';
+import { grouped } from '../../../model/wording.ts';
 import { metricColumns, usePeriods } from '../../parts/comparison.tsx';
 import { Name, Text } from '../../parts/labels.tsx';
 import { Empty, Panel } from '../../parts/panel.tsx';

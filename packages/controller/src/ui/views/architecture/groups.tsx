@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import type { Group } from '../../../analysis/groups/groups.ts';
-import { counted, grouped, timeText } from '../../../wording.ts';
+import { counted, grouped, timeText } from '../../../model/wording.ts';
 import { NodeGraph } from '../../charts/node-graph.tsx';
 import { Select, Toggle, useChoice } from '../../parts/controls.tsx';
 import { Meter, Service, Text, TraceLink } from '../../parts/labels.tsx';

@@ -2,7 +2,7 @@ import type { JSX } from 'preact';
 import type { Compared } from '../../../analysis/paths/change.ts';
 import type { Relative } from '../../../analysis/paths/dependents.ts';
 import type { ServiceGraph } from '../../../analysis/paths/hops.ts';
-import { grouped, percent, timeText } from '../../../wording.ts';
+import { grouped, percent, timeText } from '../../../model/wording.ts';
 import { NodeGraph } from '../../charts/node-graph.tsx';
 import { CHANGES, metricColumns, usePeriods } from '../../parts/comparison.tsx';
 import { Service } from '../../parts/labels.tsx';

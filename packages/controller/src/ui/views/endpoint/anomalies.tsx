@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { type Anomaly, describeCause } from '../../../analysis/anomalies/verdict.ts';
-import { labelOf } from '../../../trace/names.ts';
-import { printable, timeText } from '../../../wording.ts';
+import { labelOf } from '../../../model/names.ts';
+import { printable, timeText } from '../../../model/wording.ts';
 import { usePeriods } from '../../parts/comparison.tsx';
 import { Segments, useChoice } from '../../parts/controls.tsx';
 import { TraceLink } from '../../parts/labels.tsx';

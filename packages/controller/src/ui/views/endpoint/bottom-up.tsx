@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { type BottomUp, DISTRIBUTIONS, type InteriorOperation } from '../../../analysis/critical-path/bottom-up.ts';
-import { grouped, percent, timeText } from '../../../wording.ts';
+import { grouped, percent, timeText } from '../../../model/wording.ts';
 import { asPercent, Meter, Name } from '../../parts/labels.tsx';
 import { Empty, Panel } from '../../parts/panel.tsx';
 import { type Column, Table } from '../../parts/table.tsx';

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import type { Compared } from '../../../analysis/paths/change.ts';
-import type { Named } from '../../../trace/names.ts';
+import type { Named } from '../../../model/names.ts';
 import { metricColumns } from '../../parts/comparison.tsx';
 import { Name } from '../../parts/labels.tsx';
 import { Panel } from '../../parts/panel.tsx';

@@ -1,8 +1,8 @@
 import { Fragment, type JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import type { HeatMap, HeatRow } from '../../../analysis/critical-path/heat-map.ts';
-import { labelOf } from '../../../trace/names.ts';
-import { percent, printable, timeText } from '../../../wording.ts';
+import { labelOf } from '../../../model/names.ts';
+import { percent, printable, timeText } from '../../../model/wording.ts';
 import { HEAT_LEVELS, HeatKey } from '../../charts/heat-map.tsx';
 import { Name, shortId, Text } from '../../parts/labels.tsx';
 import { operationHref } from '../../state/links.ts';

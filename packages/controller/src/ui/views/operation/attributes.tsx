@@ -2,7 +2,7 @@ import type { JSX } from 'preact';
 import type { Contrast } from '../../../analysis/operation/contrast.ts';
 import type { OperationSpans } from '../../../analysis/operation/operation.ts';
 import { describeEffect, MIN_SAMPLES, type TagFinding, type TagReport } from '../../../analysis/tags/tags.ts';
-import { counted, grouped, percent } from '../../../wording.ts';
+import { counted, grouped, percent } from '../../../model/wording.ts';
 import { Badge, Meter, Text } from '../../parts/labels.tsx';
 import { Empty } from '../../parts/panel.tsx';
 import { type Column, Table } from '../../parts/table.tsx';

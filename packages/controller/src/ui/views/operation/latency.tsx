@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import type { OperationSpans } from '../../../analysis/operation/operation.ts';
-import type { History } from '../../../store/history.ts';
-import { counted } from '../../../wording.ts';
+import type { History } from '../../../api/history.ts';
+import { counted } from '../../../model/wording.ts';
 import type { Params } from '../../backend/backend.ts';
 import { type Box, HEAT_HEIGHT, HeatMap } from '../../charts/heat-map.tsx';
 import { useWidth } from '../../charts/use-width.ts';

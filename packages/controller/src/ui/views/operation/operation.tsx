@@ -1,8 +1,8 @@
 import type { JSX } from 'preact';
 import type { Example } from '../../../analysis/operation/operation.ts';
-import type { RankingRow } from '../../../learn/ranking.ts';
-import type { BeliefPoint } from '../../../store/readings.ts';
-import { milliseconds, percent, timeText } from '../../../wording.ts';
+import type { RankingRow } from '../../../api/ranking.ts';
+import type { BeliefPoint } from '../../../api/trends.ts';
+import { milliseconds, percent, timeText } from '../../../model/wording.ts';
 import type { Params } from '../../backend/backend.ts';
 import type { Box } from '../../charts/heat-map.tsx';
 import { LineChart, type Series } from '../../charts/line-chart.tsx';

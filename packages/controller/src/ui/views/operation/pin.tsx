@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { useRef } from 'preact/hooks';
-import { keyOfName, type OperationName } from '../../../learn/operation-name.ts';
+import { keyOfName, type OperationName } from '../../../model/operation-name.ts';
 import { useSession } from '../../state/session.ts';
 import { useAction, useQuery } from '../../state/use-query.ts';
 

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
-import type { AgentRow } from '../../../server/agent-roster.ts';
-import { grouped } from '../../../wording.ts';
+import type { AgentRow } from '../../../api/status.ts';
+import { grouped } from '../../../model/wording.ts';
 import { Badge, Service, Text, type Tone } from '../../parts/labels.tsx';
 import { Empty, Panel } from '../../parts/panel.tsx';
 import { type Column, Table } from '../../parts/table.tsx';

@@ -1,8 +1,7 @@
 import type { JSX } from 'preact';
-import type { Overview } from '../../../controller-core.ts';
-import { keyOfName } from '../../../learn/operation-name.ts';
-import type { RankingRow } from '../../../learn/ranking.ts';
-import { grouped, milliseconds, percent } from '../../../wording.ts';
+import type { Overview, RankingRow } from '../../../api/ranking.ts';
+import { keyOfName } from '../../../model/operation-name.ts';
+import { grouped, milliseconds, percent } from '../../../model/wording.ts';
 import { LineChart, Sparkline } from '../../charts/line-chart.tsx';
 import { Badge, Meter, Name, Stats, Text } from '../../parts/labels.tsx';
 import { Empty, Failure, Panel } from '../../parts/panel.tsx';

@@ -1,7 +1,6 @@
 import type { JSX } from 'preact';
-import type { Overview } from '../../../controller-core.ts';
-import type { RankingRow } from '../../../learn/ranking.ts';
-import { counted, milliseconds, percent } from '../../../wording.ts';
+import type { Overview, RankingRow } from '../../../api/ranking.ts';
+import { counted, milliseconds, percent } from '../../../model/wording.ts';
 import { Text } from '../../parts/labels.tsx';
 import { clockText } from '../../parts/times.ts';
 import { endpointHref, operationHref } from '../../state/links.ts';

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { howOften, type TaskDiff } from '../../../analysis/text/diff.ts';
-import { counted, grouped, timeText } from '../../../wording.ts';
+import { counted, grouped, timeText } from '../../../model/wording.ts';
 import type { Params } from '../../backend/backend.ts';
 import { ChangeBadge } from '../../parts/comparison.tsx';
 import { TextField, Toggle } from '../../parts/controls.tsx';

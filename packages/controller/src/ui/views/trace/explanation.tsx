@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import type { Explanation } from '../../../analysis/text/explain.ts';
 import type { Finding } from '../../../analysis/text/findings.ts';
-import { timeText } from '../../../wording.ts';
+import { timeText } from '../../../model/wording.ts';
 import { Badge, Name, Text, type Tone } from '../../parts/labels.tsx';
 import { Panel } from '../../parts/panel.tsx';
 import { type Column, Table } from '../../parts/table.tsx';

@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import { quotedName } from '../../../analysis/selection/flow.ts';
+import { quotedName } from '../../../model/flow.ts';
 import { Segments, TextField, Toggle, useChoice } from '../../parts/controls.tsx';
 import { DropZone } from '../../parts/drop-zone.tsx';
 import { Panel } from '../../parts/panel.tsx';

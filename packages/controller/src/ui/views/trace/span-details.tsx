@@ -1,7 +1,7 @@
 import type { Attributes } from '@opentelemetry/api';
 import { Fragment, type JSX } from 'preact';
 import type { SpanView } from '../../../analysis/traces/trace-view.ts';
-import { shortened, timeChange, timeText } from '../../../wording.ts';
+import { shortened, timeChange, timeText } from '../../../model/wording.ts';
 import { Name, Text, TraceLink } from '../../parts/labels.tsx';
 import { operationHref } from '../../state/links.ts';
 

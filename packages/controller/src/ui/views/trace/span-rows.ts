@@ -1,5 +1,5 @@
 import type { SpanView } from '../../../analysis/traces/trace-view.ts';
-import { labelOf } from '../../../trace/names.ts';
+import { labelOf } from '../../../model/names.ts';
 
 export interface SpanRow {
   readonly span: SpanView;

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { type SpanView, TRACE_STATES, type TraceView } from '../../../analysis/traces/trace-view.ts';
-import { counted, grouped, timeText } from '../../../wording.ts';
+import { counted, grouped, timeText } from '../../../model/wording.ts';
 import { Segments, useChoice } from '../../parts/controls.tsx';
 import { Badge, Name, Stats, type Tone } from '../../parts/labels.tsx';
 import { Empty, Failure } from '../../parts/panel.tsx';

@@ -2,7 +2,7 @@ import { scaleLinear } from 'd3-scale';
 import type { JSX } from 'preact';
 import { useEffect, useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
 import type { SpanView } from '../../../analysis/traces/trace-view.ts';
-import { grouped, timeText } from '../../../wording.ts';
+import { grouped, timeText } from '../../../model/wording.ts';
 import { Toggle } from '../../parts/controls.tsx';
 import { asPercent, Badge, hueStyle, Name } from '../../parts/labels.tsx';
 import { Frame } from '../../parts/panel.tsx';

@@ -1,0 +1,58 @@
+export type Reason = 'vital' | 'floor' | 'pinned' | 'new' | 'budget';
+
+export interface RankingRow {
+  readonly service: string;
+  readonly operation: string;
+  /** The service or host that a client operation calls. */
+  readonly peer?: string;
+  /** Its share of the utility of all operations. */
+  readonly utility: number;
+  /** The share of draws in which it was vital, for the endpoint that gave it the most. */
+  readonly confidence: number;
+  readonly probability: number;
+  readonly reason: Reason;
+  readonly scope: string;
+  /** A server's route, a client's host and port, or a message's destination. Otherwise empty. */
+  readonly target: string;
+  readonly kind: string;
+  /** The names that its spans start under, where those differ. Pins on them apply to it too. */
+  readonly aliases?: readonly string[];
+  /** The endpoint to which it matters most, once a whole trace has placed it. */
+  readonly endpoint?: string;
+  /** Its spans that have been seen. */
+  readonly spans: number;
+  /** Of its own time, over recent epochs. */
+  readonly meanMs: number;
+  readonly deviationMs: number;
+  /** Present only while the operation is surely slower than its baseline. */
+  readonly regression?: { readonly riseMs: number; readonly baselineMs: number };
+}
+
+export interface SpanCount {
+  /** Spans of traced requests: what would be exported without Spanwise. */
+  spans: number;
+  kept: number;
+  rescued: number;
+  /** Spans of the requests that the services' own samplers dropped. They are learned from all the same. */
+  untraced: number;
+  /** Spans of services that have no agent. */
+  withoutAgent: number;
+}
+
+/** Why some of a service's agents see no spans. */
+export interface AgentProblem {
+  readonly service: string;
+  readonly problem: string;
+}
+
+export interface Overview extends SpanCount {
+  readonly epoch: number;
+  readonly agents: number;
+  readonly dryRunAgents: number;
+  readonly problems: AgentProblem[];
+  readonly wholeTraces: number;
+  /** The share of spans skipped in the latest epoch that had any. The counts are since the start. */
+  readonly saved: number;
+  readonly operations: number;
+  readonly ranking: RankingRow[];
+}

@@ -1,0 +1,26 @@
+export interface Status {
+  readonly version: string;
+  readonly nowMs: number;
+  readonly epochMs: number;
+  /** The latest epoch with any spans since the start. */
+  readonly learnedMs?: number;
+  /** Answers lack what these hold. */
+  readonly shardsDown?: number;
+  /** From the first stored trace to the last. */
+  readonly extent?: { readonly fromMs: number; readonly toMs: number };
+}
+
+export interface AgentRow {
+  readonly agentId: string;
+  readonly service: string;
+  readonly host?: string;
+  readonly version?: string;
+  readonly lastReportMs: number;
+  /** That of its last report, or empty. */
+  readonly policyId: string;
+  readonly dryRun: boolean;
+  /** Why it sees no spans, if it knows of a reason. */
+  readonly problem?: string;
+  /** `behind` reports, but still follows a policy that was replaced some epochs ago. */
+  readonly health: 'healthy' | 'behind' | 'silent';
+}

@@ -1,0 +1,45 @@
+import type { Pin } from '../model/pin.ts';
+
+export const UTILITY_NAMES = ['blend', 'variance', 'critical-path-variance', 'rise', 'mean', 'p99'] as const;
+
+export const DETECTOR_NAMES = ['robust', 'autoencoder'] as const;
+export type DetectorName = (typeof DETECTOR_NAMES)[number];
+
+/** Renames the spans of services that have no agent. */
+export interface RewriteRule {
+  readonly service?: string;
+  readonly match: RegExp;
+  readonly replace: string;
+}
+
+export interface LearningSettings {
+  readonly epochMs: number;
+  /** P: an operation is vital only above this percentile of its endpoint's utilities. */
+  readonly percentile: number;
+  /** ε: the least probability of any operation, and so the share of traces that stay whole. */
+  readonly epsilon: number;
+  readonly budget: { readonly share?: number; readonly spansPerSecond?: number };
+  readonly pins: readonly Pin[];
+  /** An operation is kept until this many of its spans have been seen. */
+  readonly knownAfterSpans: number;
+  /** An operation that has not been seen for this long is forgotten. */
+  readonly expireAfterMs: number;
+  /** A regression that has lasted this long becomes the new baseline. */
+  readonly acceptAfterMs: number;
+  /** How long a trace that visibly lacks spans waits for them. */
+  readonly traceWindowMs: number;
+  readonly rewrite: readonly RewriteRule[];
+}
+
+export const LEARNING_DEFAULTS: LearningSettings = {
+  epochMs: 5000,
+  percentile: 75,
+  epsilon: 0.05,
+  budget: {},
+  pins: [],
+  knownAfterSpans: 5,
+  expireAfterMs: 3_600_000,
+  acceptAfterMs: 1_800_000,
+  traceWindowMs: 10_000,
+  rewrite: [],
+};

@@ -1,0 +1,55 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+import { isIP } from 'node:net';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { Config } from '../config/schema.ts';
+import { UserError } from '../model/user-error.ts';
+import { HttpError } from './http-error.ts';
+
+export type Guard = (request: FastifyRequest, reply: FastifyReply) => Promise<void>;
+
+export function isLoopback(host: string): boolean {
+  const bare = host.toLowerCase().replace(/^\[(.*)\]$/, '$1');
+  return bare === 'localhost' || bare === '::1' || (isIP(bare) === 4 && bare.startsWith('127.'));
+}
+
+export function refuseOpenListening({ host, agentToken, operatorToken, allowUnauthenticated }: Config): void {
+  if (agentToken !== undefined && agentToken === operatorToken) {
+    throw new UserError(
+      'The agent token and the operator token must differ, or every service could act as an operator.',
+      2,
+    );
+  }
+  if (isLoopback(host) || allowUnauthenticated || (agentToken && operatorToken)) return;
+  throw new UserError(
+    `Listening on ${host} would let anyone who can reach it read traces and steer sampling. ` +
+      'Set SPANWISE_AGENT_TOKEN and SPANWISE_OPERATOR_TOKEN, or pass --allow-unauthenticated.',
+    2,
+  );
+}
+
+// Hashing first makes the comparison take the same time whatever the lengths.
+const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
+
+export function requireToken(role: 'agent' | 'operator', token: string | undefined): Guard {
+  const expected = token === undefined ? undefined : digest(token);
+  return async (request, reply) => {
+    const given = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1] ?? '';
+    if (expected === undefined || timingSafeEqual(digest(given), expected)) return;
+    reply.header('www-authenticate', 'Bearer');
+    throw new HttpError(
+      401,
+      given === '' ? `the ${role} token is missing` : `this is not the ${role} token`,
+      'unauthorized',
+    );
+  };
+}
+
+/** A web page can reach loopback, directly or by rebinding its own name, but cannot forge these two headers. */
+export const refuseWebPages: Guard = async ({ hostname, headers }) => {
+  if (!isLoopback(hostname))
+    throw new HttpError(403, 'the Host header must be a loopback address or localhost', 'unauthorized');
+  const { origin, host } = headers;
+  if (origin !== undefined && origin !== `http://${host}` && origin !== `https://${host}`) {
+    throw new HttpError(403, 'requests from other origins are not allowed', 'unauthorized');
+  }
+};

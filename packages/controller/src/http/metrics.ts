@@ -1,0 +1,171 @@
+import { SpanKind } from '@opentelemetry/api';
+import { edgeOf, type OperationSummary } from '@spanwise/agent/internal';
+import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import type { AnomalyWatch } from '../analysis/anomalies/watch.ts';
+import { LIMITS, type Refusal } from '../config/limits.ts';
+import type { OperationState } from '../learning/operation-state.ts';
+import type { ControllerCore } from '../replay/controller-core.ts';
+import type { Journal } from '../runtime/journal/journal.ts';
+
+/** Each is the edge of a stored bin, so the counts below them are exact. */
+const BUCKETS_US = [100, 250, 500, 1e3, 2.5e3, 5e3, 1e4, 2.5e4, 5e4, 1e5, 2.5e5, 5e5, 1e6, 2.5e6, 5e6, 1e7];
+const OTHER_REFUSALS: Refusal[] = ['operations', 'invalidSpan', 'invalidBody', 'unauthorized', 'storeFailure'];
+
+interface Totals {
+  readonly buckets: number[];
+  count: number;
+  errors: number;
+  kept: number;
+  sumUs: number;
+}
+
+const quoted = (text: string): string => `"${text.replace(/[\\"]/g, '\\$&').replaceAll('\n', '\\n')}"`;
+
+function labelsOf({ service, name, key }: OperationState): string {
+  const labels = {
+    service,
+    operation: name,
+    span_name: key.name,
+    target: key.target,
+    scope: key.scope,
+    kind: SpanKind[key.kind].toLowerCase(),
+  };
+  return Object.entries(labels)
+    .map(([label, value]) => `${label}=${quoted(value)}`)
+    .join(',');
+}
+
+function durationLines(name: string, labels: string, { buckets, count, sumUs }: Totals): string {
+  let below = 0;
+  const lines = BUCKETS_US.map((bound, index) => {
+    below += buckets[index] as number;
+    return `${name}_bucket{${labels},le="${bound / 1e6}"} ${below}\n`;
+  });
+  return `${lines.join('')}${name}_bucket{${labels},le="+Inf"} ${count}\n${name}_sum{${labels}} ${sumUs / 1e6}\n${name}_count{${labels}} ${count}\n`;
+}
+
+/** Name, type, help and value. The histogram has lines of its own. */
+const FAMILIES: [string, string, string, ((totals: Totals, operation: OperationState) => number)?][] = [
+  ['spans_total', 'counter', 'Spans of the operation, whether kept or not.', (totals) => totals.count],
+  ['errors_total', 'counter', 'Spans of the operation that failed.', (totals) => totals.errors],
+  ['kept_total', 'counter', 'Spans of the operation that an agent let through.', (totals) => totals.kept],
+  [
+    'probability',
+    'gauge',
+    'The probability that the policy gives the operation.',
+    (_, operation) => operation.probability,
+  ],
+  ['duration_seconds', 'histogram', 'Durations of all spans of the operation.'],
+];
+
+/** The controller's own health, and every operation's rate, errors and duration. */
+export class Metrics {
+  readonly received: Counter<'source'>;
+  readonly epochSeconds: Histogram;
+  readonly storeBytes: Gauge;
+  readonly jaegerFailures: Counter;
+  private readonly registry = new Registry();
+  private readonly refusals: Counter<'reason'>;
+  private readonly core: ControllerCore;
+  private readonly totals = new WeakMap<OperationState, Totals>();
+  private operationRefusalsCounted = 0;
+
+  constructor(core: ControllerCore, journal: Journal, watch: AnomalyWatch | undefined) {
+    this.core = core;
+    core.listeners.push({ summaryCounted: (operation, summary) => this.add(operation, summary) });
+    const about = (name: string, help: string): { name: string; help: string; registers: Registry[] } => ({
+      name: `spanwise_${name}`,
+      help,
+      registers: [this.registry],
+    });
+    this.received = new Counter({
+      ...about('received_spans_total', 'Spans received, by the way they came.'),
+      labelNames: ['source'],
+    });
+    this.refusals = new Counter({
+      ...about('refusals_total', 'Requests, spans or values turned away, by reason.'),
+      labelNames: ['reason'],
+    });
+    this.epochSeconds = new Histogram(about('epoch_duration_seconds', 'Time taken to close an epoch.'));
+    this.storeBytes = new Gauge(about('store_size_bytes', 'Room that the store takes up.'));
+    this.jaegerFailures = new Counter(about('jaeger_poll_failures_total', 'Polls of Jaeger that failed.'));
+    for (const reason of [...Object.keys(LIMITS), ...OTHER_REFUSALS]) this.refusals.inc({ reason }, 0);
+    const gauges: [string, string, () => number][] = [
+      [
+        'store_writable',
+        'Whether the latest write to the store succeeded.',
+        () => Number(journal.failure === undefined),
+      ],
+      ['unsaved_epochs', 'Epochs of learning that a crash would lose.', () => journal.findings.unsavedEpochs],
+      ['store_shards_down', 'Shards of the store that cannot be reached.', () => journal.shardsDown],
+      ['agents', 'Agents that have reported in the last three epochs.', () => core.overview(0).agents],
+      ['operations', 'Operations being ranked.', () => core.learner.ranked.length],
+      ['open_traces', 'Traces waiting for more spans.', () => core.assembler.open.traces.size],
+      ['resident_memory_bytes', 'Memory that the process holds.', () => process.memoryUsage.rss()],
+      ['uptime_seconds', 'Time since the controller started.', () => process.uptime()],
+    ];
+    for (const count of ['judged', 'anomalous'] as const) {
+      const counter: Counter = new Counter({
+        ...about(
+          `${count}_traces_total`,
+          `Live traces that the anomaly detector has ${count === 'judged' ? count : 'flagged'}.`,
+        ),
+        collect(): void {
+          counter.reset();
+          counter.inc(watch?.counts[count] ?? 0);
+        },
+      });
+    }
+    for (const [name, help, read] of gauges) {
+      const gauge: Gauge = new Gauge({ ...about(name, help), collect: () => gauge.set(read()) });
+    }
+  }
+
+  refuse(reason: Refusal, count = 1): void {
+    this.refusals.inc({ reason }, count);
+  }
+
+  /** In pieces, because a fleet's metrics run to hundreds of megabytes. */
+  async *text(): AsyncGenerator<string> {
+    const { learner, namer, unlearnedSpans } = this.core;
+    this.refuse('operations', namer.overflowed + unlearnedSpans - this.operationRefusalsCounted);
+    this.operationRefusalsCounted = namer.overflowed + unlearnedSpans;
+    yield await this.registry.metrics();
+    const operations = learner.ranked.filter((operation) => this.totals.has(operation));
+    for (const [suffix, type, help, read] of operations.length > 0 ? FAMILIES : []) {
+      const name = `spanwise_operation_${suffix}`;
+      yield `\n# HELP ${name} ${help}\n# TYPE ${name} ${type}\n`;
+      const linesOf = (operation: OperationState): string => {
+        const totals = this.totals.get(operation) as Totals;
+        return read
+          ? `${name}{${labelsOf(operation)}} ${read(totals, operation)}\n`
+          : durationLines(name, labelsOf(operation), totals);
+      };
+      for (let at = 0; at < operations.length; at += 200)
+        yield operations
+          .slice(at, at + 200)
+          .map(linesOf)
+          .join('');
+    }
+  }
+
+  private add(operation: OperationState, { count, errors, kept, duration }: OperationSummary): void {
+    const totals = this.totals.get(operation) ?? {
+      buckets: BUCKETS_US.map(() => 0),
+      count: 0,
+      errors: 0,
+      kept: 0,
+      sumUs: 0,
+    };
+    this.totals.set(operation, totals);
+    totals.count += count;
+    totals.errors += errors;
+    totals.kept += kept;
+    totals.sumUs += duration.sum;
+    let bucket = 0;
+    duration.histogram.forEachBin((key, inBin) => {
+      while (bucket < BUCKETS_US.length && edgeOf(key) >= (BUCKETS_US[bucket] as number) * (1 - 1e-9)) bucket++;
+      if (bucket < BUCKETS_US.length) (totals.buckets[bucket] as number) += inBin;
+    });
+  }
+}

@@ -1,0 +1,84 @@
+import { z } from 'zod';
+import type { OperationName } from '../../model/operation-name.ts';
+import { PIN_CHOICES } from '../../model/pin.ts';
+import { savedPins, savePin } from '../../runtime/saved-pins.ts';
+import { HttpError } from '../http-error.ts';
+import { type Call, type Route, route } from '../route.ts';
+
+const MAX_PINS = 1000;
+
+const text = z.string().max(1000);
+const detail = text.optional().describe('As in the ranking. It can be left out where only one operation fits');
+const NAME = { service: text, operation: text.describe('As the ranking shows it'), target: detail, scope: detail };
+
+/** A pin names one operation exactly. A guess at what was left out would be stored, and never apply. */
+function completed(
+  given: Pick<OperationName, 'service' | 'operation'> & Partial<OperationName>,
+  known: readonly OperationName[],
+  knownAs: string,
+): OperationName {
+  const { service, operation, target, scope } = given;
+  if (target !== undefined && scope !== undefined) return { service, operation, target, scope };
+  const fitting = known.filter(
+    (name) =>
+      name.service === service &&
+      name.operation === operation &&
+      name.target === (target ?? name.target) &&
+      name.scope === (scope ?? name.scope),
+  );
+  const [first] = fitting;
+  if (first === undefined)
+    throw new HttpError(404, `no ${knownAs} operation fits. To name any other, give its scope and target too`);
+  if (fitting.some((name) => name.target !== first.target || name.scope !== first.scope))
+    throw new HttpError(400, `${fitting.length} operations fit. Give the scope and the target too`);
+  return { service, operation, target: first.target, scope: first.scope };
+}
+
+async function applyPins({ journal, store, waiters }: Call<unknown>): Promise<object> {
+  await journal.applyPins();
+  waiters.wakeThoseWithNews();
+  return { pins: await savedPins(store) };
+}
+
+export const PIN_ROUTES: Route[] = [
+  route({
+    method: 'GET',
+    path: '/api/v1/pins',
+    summary: 'The pins that were set through this API',
+    access: 'operator',
+    answers: { 200: 'Those of the configuration are not among them' },
+    handle: async ({ store }) => ({ pins: await savedPins(store) }),
+  }),
+  route({
+    method: 'PUT',
+    path: '/api/v1/pins',
+    summary: 'Keep one operation always, never, or in a sample of its requests',
+    access: 'operator',
+    query: z.object({ ...NAME, keep: z.enum(PIN_CHOICES) }),
+    answers: { 200: 'All pins', 404: 'No operation fits', 409: 'There are too many' },
+    async handle(call) {
+      const { keep, ...given } = call.query;
+      const name = completed(
+        given,
+        call.core.learner.ranked.flatMap((operation) => operation.fullNames),
+        'ranked',
+      );
+      if (call.core.learner.savedPins.size >= MAX_PINS)
+        throw new HttpError(409, `there can be at most ${MAX_PINS} pins`);
+      await savePin(call.store, name, keep, Date.now());
+      return applyPins(call);
+    },
+  }),
+  route({
+    method: 'DELETE',
+    path: '/api/v1/pins',
+    summary: "Remove an operation's pin",
+    access: 'operator',
+    query: z.object(NAME),
+    answers: { 200: 'The pins that remain', 404: 'No pin fits' },
+    async handle(call) {
+      await savePin(call.store, completed(call.query, await savedPins(call.store), 'pinned'), undefined, Date.now());
+      return applyPins(call);
+    },
+  }),
+];

@@ -1,0 +1,74 @@
+import { keyOfName } from '../model/operation-name.ts';
+import { fitsPattern } from '../model/pattern.ts';
+import type { Pin } from '../model/pin.ts';
+import { type OperationState, TRAFFIC_DECAY } from './operation-state.ts';
+import type { LearnerSettings } from './settings.ts';
+
+/** Above this, the few spans saved are not worth the gaps they leave in an operation that matters. */
+const AS_GOOD_AS_CERTAIN = 0.9;
+
+/** Pins that name one operation exactly, by `keyOfName`. They come before those of the settings. */
+export type SavedPins = ReadonlyMap<string, Pin['keep']>;
+
+function pinFor(operation: OperationState, pins: readonly Pin[]): Pin | undefined {
+  return pins.find(
+    ({ service = '*', operation: name = '*', peer = '*' }) =>
+      fitsPattern(operation.service, service) &&
+      (fitsPattern(operation.name, name) || operation.aliases.some((alias) => fitsPattern(alias, name))) &&
+      fitsPattern(operation.peer ?? '', peer),
+  );
+}
+
+const savedPinFor = (operation: OperationState, saved: SavedPins): Pin['keep'] | undefined =>
+  operation.fullNames.map((name) => saved.get(keyOfName(name))).find(Boolean);
+
+function decide(
+  operation: OperationState,
+  { pins, epsilon, knownAfterSpans }: LearnerSettings,
+  saved: SavedPins,
+): void {
+  const keep = (saved.size > 0 && savedPinFor(operation, saved)) || (pins.length > 0 && pinFor(operation, pins)?.keep);
+  const chance = operation.confidence >= AS_GOOD_AS_CERTAIN ? 1 : Math.round(operation.confidence * 100) / 100;
+  operation.thinsRequests = keep === 'sample';
+  if (keep) [operation.probability, operation.reason] = [{ always: 1, never: 0, sample: epsilon }[keep], 'pinned'];
+  else if (chance < 1 && operation.spansEver < knownAfterSpans) [operation.probability, operation.reason] = [1, 'new'];
+  else if (chance > epsilon) [operation.probability, operation.reason] = [chance, 'vital'];
+  else [operation.probability, operation.reason] = [epsilon, 'floor'];
+}
+
+/** Entry spans are kept unless a pin thins them, so only the other traced spans are the policy's to spend. */
+const optionalSpans = ({ traffic, thinsRequests }: OperationState): number =>
+  traffic.traced * (thinsRequests ? 1 : 1 - (traffic.roots + traffic.entrySpans) / (traffic.spans || 1));
+
+/** Serves entry spans, pins and the floor, and then the other operations in order of rank while the budget lasts. */
+function applyBudget(ranked: readonly OperationState[], settings: LearnerSettings, epochsLearned: number): void {
+  const { budget, epsilon, epochMs } = settings;
+  const traced = ranked.reduce((sum, operation) => sum + operation.traffic.traced, 0);
+  const secondsInTraffic = ((epochMs / 1000) * (1 - TRAFFIC_DECAY ** epochsLearned)) / (1 - TRAFFIC_DECAY);
+  let left = Math.min((budget.share ?? 1) * traced, (budget.spansPerSecond ?? Infinity) * secondsInTraffic);
+  for (const operation of ranked) {
+    const granted = operation.reason === 'pinned' ? operation.probability : epsilon;
+    left -= operation.traffic.traced - optionalSpans(operation) * (1 - granted);
+  }
+  for (const operation of ranked) {
+    if (operation.reason === 'pinned' || operation.reason === 'floor') continue;
+    const cost = optionalSpans(operation) * (operation.probability - epsilon);
+    if (cost > Math.max(0, left)) {
+      operation.probability = epsilon + Math.floor((Math.max(0, left) / optionalSpans(operation)) * 100) / 100;
+      operation.reason = 'budget';
+    }
+    left -= cost;
+  }
+}
+
+/** The one place where confidence becomes probability. `ranked` is best first. */
+export function allocate(
+  ranked: readonly OperationState[],
+  settings: LearnerSettings,
+  epochsLearned: number,
+  saved: SavedPins,
+): void {
+  for (const operation of ranked) decide(operation, settings, saved);
+  const { share, spansPerSecond } = settings.budget;
+  if (share !== undefined || spansPerSecond !== undefined) applyBudget(ranked, settings, epochsLearned);
+}

@@ -1,0 +1,8 @@
+import { LEARNING_DEFAULTS, type LearningSettings } from '../config/learning.ts';
+import { UTILITIES, type Utility } from './utilities.ts';
+
+export interface LearnerSettings extends LearningSettings {
+  readonly utility: Utility;
+}
+
+export const DEFAULT_SETTINGS: LearnerSettings = { ...LEARNING_DEFAULTS, utility: UTILITIES.blend };

@@ -1,0 +1,65 @@
+import { appendTo } from './append-to.ts';
+import { errorChainsOf } from './error-chains.ts';
+import { type Named, namedOf } from './names.ts';
+import { shapeOf } from './path-id.ts';
+import { mainTop } from './trace.ts';
+import type { SpanNode, TraceTree } from './tree.ts';
+
+/** A node of a path. Siblings with the same subtree share one. */
+export interface Hop extends Named {
+  /** The parent's place among the hops, which is before its own, or -1. */
+  readonly parent: number;
+}
+
+/** A trace as an instance of its path. Hops are numbered alike in all of a path's traces, and stores rely on that. */
+export interface PathProfile {
+  readonly pathId: string;
+  readonly hops: readonly Hop[];
+  /** For each hop, the total duration of its spans in whole microseconds. */
+  readonly hopUs: readonly number[];
+  /** A hop's number for each of its spans but the first, and for each that failed. */
+  readonly repeats: readonly number[];
+  readonly failures: readonly number[];
+  /** Each distinct error chain as its hops from the origin up, as in `5<2<0! 7`. A `!` marks one that reached the root. */
+  readonly chains: string;
+}
+
+export const chainsIn = (chains: string): string[] => (chains === '' ? [] : chains.split(' '));
+export const hopsInChain = (chain: string): number[] => chain.replace('!', '').split('<').map(Number);
+export const isHard = (chain: string): boolean => chain.endsWith('!');
+
+export function profileOf(tree: TraceTree): PathProfile {
+  const { pathId, hashes } = shapeOf(tree);
+  const hops: Hop[] = [];
+  const members: SpanNode[][] = [];
+  const addHops = (siblings: readonly SpanNode[], parent: number): void => {
+    if (siblings.length === 0) return;
+    const alike = new Map<number, SpanNode[]>();
+    for (const node of siblings) appendTo(alike, hashes.get(node) as number, node);
+    for (const [, nodes] of [...alike].sort((a, b) => a[0] - b[0])) {
+      const { service, operation } = namedOf((nodes[0] as SpanNode).span);
+      hops.push({ parent, service, operation });
+      members.push(nodes);
+    }
+  };
+  const [hopUs, repeats, failures] = [[], [], []] as [number[], number[], number[]];
+  const failedHops = new Map<SpanNode, number>();
+  addHops(tree.tops, -1);
+  for (let hop = 0; hop < members.length; hop++) {
+    const nodes = members[hop] as SpanNode[];
+    let micros = 0;
+    for (const node of nodes) {
+      micros += node.end - node.start;
+      if (node !== nodes[0]) repeats.push(hop);
+      if (!node.span.failed) continue;
+      failures.push(hop);
+      failedHops.set(node, hop);
+    }
+    hopUs.push(Math.min(Math.round(micros), Number.MAX_SAFE_INTEGER));
+    addHops(nodes.length === 1 ? (nodes[0] as SpanNode).children : nodes.flatMap((node) => node.children), hop);
+  }
+  const chains = errorChainsOf(tree).map(
+    (chain) => chain.map((node) => failedHops.get(node)).join('<') + (chain.at(-1) === mainTop(tree) ? '!' : ''),
+  );
+  return { pathId, hops, hopUs, repeats, failures, chains: [...new Set(chains)].sort().join(' ') };
+}

@@ -1,0 +1,120 @@
+import type { Report } from '@spanwise/agent/internal';
+import { RANDOM_RANGE, traceRandom } from '@spanwise/sampler/internal';
+import { LIMITS } from '../config/limits.ts';
+import { assembleTrace } from '../model/assemble.ts';
+import { mayBeThinned, passedGate, wasRescued } from '../model/gate-marks.ts';
+import type { Span } from '../model/span.ts';
+import { isUnbroken, type Trace } from '../model/trace.ts';
+import { awaitsSpans, type OpenTrace, OpenTraces } from './open-traces.ts';
+import { spansInReport } from './reported-spans.ts';
+import { slim } from './slim-span.ts';
+
+/** A root that has not come may still be running. */
+const ROOTLESS_EPOCHS = 12;
+
+export interface ClosedTrace {
+  readonly trace: Trace;
+  /** Whether every span was kept and has arrived. Only such traces are fit for statistics. */
+  readonly whole: boolean;
+  /** Whether spans were skipped or are elsewhere. One that is neither whole nor partial was recorded broken. */
+  readonly partial: boolean;
+}
+
+export interface CallKnowledge {
+  /** The service that usually answers a span, whose part may be missing without any other sign. */
+  calleeOf(span: Span): string | undefined;
+  /** Whether too few of this client's calls have been seen to say that nothing answers them. */
+  isUnfamiliar(span: Span): boolean;
+}
+
+/** Gathers live spans into traces, and tells the whole ones from the rest. Its ticks are epochs. */
+export class TraceAssembler {
+  readonly open: OpenTraces = new OpenTraces();
+  /** For each recent epoch, each service's lowest `wholeBelow`. */
+  private readonly marks = new Map<number, Map<string, number>>();
+  private readonly windowEpochs: number;
+  private readonly longestEpochs: number;
+  private readonly epsilon: number;
+
+  constructor(windowEpochs: number, epsilon: number) {
+    this.windowEpochs = windowEpochs;
+    this.longestEpochs = Math.max(windowEpochs, ROOTLESS_EPOCHS) * 4;
+    this.epsilon = epsilon;
+  }
+
+  /** The limit that has been reached, if any. */
+  get fullOf(): 'openTraces' | 'openSpans' | undefined {
+    if (this.open.traces.size >= LIMITS.openTraces) return 'openTraces';
+    return this.open.spanCount >= LIMITS.openSpans ? 'openSpans' : undefined;
+  }
+
+  /** The epoch in which the oldest open trace began. */
+  get oldestTick(): number | undefined {
+    return this.open.traces.values().next().value?.firstTick;
+  }
+
+  addReport(report: Report, tick: number): void {
+    const hasRoom = this.fullOf === undefined;
+    const marks = this.marks.get(tick) ?? new Map<string, number>();
+    this.marks.set(tick, marks);
+    marks.set(report.service, Math.min(marks.get(report.service) ?? 1, hasRoom ? report.wholeBelow : 0));
+    if (!hasRoom) return;
+    for (const traceId of report.thinnedTraceIds) this.open.touch(traceId, tick).thinned = true;
+    for (const span of spansInReport(report)) this.add(span, tick);
+  }
+
+  /** False when the span's trace is at its limit. */
+  add(span: Span, tick: number): boolean {
+    const trace = this.open.touch(span.traceId, tick);
+    const hasRoom = trace.spans.length + (trace.closedSpans?.size ?? 0) < LIMITS.spansPerTrace;
+    if (hasRoom) this.open.add(trace, slim(span, trace.traceId));
+    else trace.thinned = true;
+    return hasRoom;
+  }
+
+  *close(tick: number, calls: CallKnowledge, isLast: boolean): Generator<ClosedTrace> {
+    for (const open of this.open.traces.values()) {
+      const isEndless = tick - open.firstTick >= this.longestEpochs;
+      if (!isLast && !isEndless && !this.isDue(open, tick, calls)) continue;
+      this.open.close(open);
+      if (open.spans.length === 0) continue;
+      const trace = assembleTrace(open.spans);
+      const isLate = open.closedSpans !== undefined;
+      const isAll = !open.thinned && !isLate && !isEndless && this.wasSentByAll(open, calls);
+      const whole = isAll && isUnbroken(trace);
+      yield { trace, whole, partial: !whole && (!isAll || open.spans.some(passedGate)) };
+    }
+    this.marks.delete(tick - this.longestEpochs);
+  }
+
+  private isDue(open: OpenTrace, tick: number, calls: CallKnowledge): boolean {
+    const quiet = tick - open.lastTick;
+    if (quiet < 1) return false;
+    if (!open.hasRoot) return quiet >= Math.max(this.windowEpochs, ROOTLESS_EPOCHS);
+    // Agents all report as an epoch ends. Exporters keep their own time, and so get the whole window.
+    const expectsAnswer = (client: Span): boolean =>
+      !client.viaAgent
+        ? calls.isUnfamiliar(client) || calls.calleeOf(client) !== undefined
+        : !this.hasAgent(calls.calleeOf(client) ?? client.service, open.lastTick);
+    return quiet >= this.windowEpochs || !awaitsSpans(open, expectsAnswer);
+  }
+
+  private hasAgent(service: string, tick: number): boolean {
+    return this.marks.get(tick)?.has(service) ?? false;
+  }
+
+  private wasSentByAll({ traceId, spans, hasRoot, firstTick, lastTick }: OpenTrace, calls: CallKnowledge): boolean {
+    const random = traceRandom(traceId) / RANDOM_RANGE;
+    if (spans.some((span) => span.viaAgent) ? spans.some(wasRescued) : mayBeThinned(spans, this.epsilon)) return false;
+    if (this.marks.size === 0) return true;
+    const services = new Set(spans.flatMap((span) => [span.service, calls.calleeOf(span) ?? span.service]));
+    for (let tick = firstTick; tick <= lastTick; tick++) {
+      const marks = this.marks.get(tick) ?? new Map<string, number>();
+      // A trace with no root may be a callee's part, and any service could be the caller that gave up its own.
+      for (const service of hasRoot ? services : marks.keys()) {
+        if (random >= (marks.get(service) ?? 1)) return false;
+      }
+    }
+    return true;
+  }
+}

@@ -1,0 +1,40 @@
+import type { Calls } from '@spanwise/agent/internal';
+import type { OperationState } from '../learning/operation-state.ts';
+
+/** A call's two halves can fall on either side of an epoch's end, and one report can be late. */
+const EPOCHS_TO_WAIT = 2;
+const MAX_WAITING = 1_000_000;
+
+/** Matches client spans with the entry spans that answered them, and charges each client only the difference. */
+export class CallJoiner {
+  private readonly calls = new Map<number, { operation: OperationState; micros: number; tick: number }>();
+  private readonly answers = new Map<number, { service: string; micros: number; tick: number }>();
+
+  addCalls(operation: OperationState, { ids, micros }: Calls, tick: number): void {
+    if (this.calls.size >= MAX_WAITING) return;
+    for (const [index, id] of ids.entries()) this.calls.set(id, { operation, micros: micros[index] as number, tick });
+  }
+
+  addAnswers(service: string, { ids, micros }: Calls, tick: number): void {
+    if (this.answers.size >= MAX_WAITING) return;
+    for (const [index, id] of ids.entries()) {
+      // A callee with no agent passes the id on to all that it calls. The longest of those is the best guess.
+      const answer = { service, micros: micros[index] as number, tick };
+      if (answer.micros >= (this.answers.get(id)?.micros ?? 0)) this.answers.set(id, answer);
+    }
+  }
+
+  /** Yields after each call, so that the caller can pause. */
+  *join(tick: number): Generator<number> {
+    for (const [id, { operation, micros, tick: calledAt }] of this.calls) {
+      const answer = this.answers.get(id);
+      if (answer === undefined && tick - calledAt < EPOCHS_TO_WAIT) continue;
+      operation.ownTime.addCall(answer && Math.max(0, micros - answer.micros) / 1000);
+      if (answer) operation.callee = answer.service;
+      this.calls.delete(id);
+      this.answers.delete(id);
+      yield 0.05;
+    }
+    for (const [id, answer] of this.answers) if (tick - answer.tick >= EPOCHS_TO_WAIT) this.answers.delete(id);
+  }
+}

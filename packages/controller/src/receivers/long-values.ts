@@ -1,0 +1,26 @@
+import type { Attributes } from '@opentelemetry/api';
+import { LIMITS } from '../config/limits.ts';
+import type { Span } from '../model/span.ts';
+
+function cutIn(attributes: Attributes): number {
+  let cut = 0;
+  for (const key in attributes) {
+    const value = attributes[key];
+    const text = typeof value === 'object' ? String(value) : value;
+    if (typeof text !== 'string' || text.length <= LIMITS.attributeLength) continue;
+    attributes[key] = text.slice(0, LIMITS.attributeLength);
+    cut++;
+  }
+  return cut;
+}
+
+/** Cuts attribute values to the limit, which loses less than refusing their spans would. Returns how many. */
+export function cutLongValues(spans: readonly Span[]): number {
+  let cut = 0;
+  for (const [index, { attributes, events, resource }] of spans.entries()) {
+    cut += cutIn(attributes);
+    for (const event of events) cut += cutIn(event.attributes);
+    if (resource !== spans[index - 1]?.resource) cut += cutIn(resource);
+  }
+  return cut;
+}

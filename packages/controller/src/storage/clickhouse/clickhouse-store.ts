@@ -1,0 +1,180 @@
+import { traceRandom } from '@spanwise/sampler/internal';
+import type { ClickHouseAddress } from '../../config/clickhouse-address.ts';
+import { tokenOf } from '../../model/call-order.ts';
+import { labelOf } from '../../model/names.ts';
+import type { Span } from '../../model/span.ts';
+import type { Exchange } from '../exchange.ts';
+import { PathShapes } from '../path-shapes.ts';
+import {
+  type HistoryQuery,
+  type HistoryStep,
+  type OperationFilter,
+  type Period,
+  type PolicyRecord,
+  RESOLUTIONS,
+  type Reading,
+  type Receipt,
+  type Retention,
+  SPANS_REMEMBERED,
+  type Store,
+  type TraceRecord,
+  type Write,
+} from '../store.ts';
+import { Cluster } from './cluster.ts';
+import { ClickHouseExchange } from './exchange.ts';
+import { isAmong, literal } from './literal.ts';
+import { Marks, type MarkValues } from './marks.ts';
+import { applyRetention } from './retention.ts';
+import { readHistory, rollUp } from './roll-ups.ts';
+import { spansWhere } from './spans.ts';
+import { evenOutStates, statesWhere } from './states.ts';
+import { ClickHouseTraceIndex } from './trace-index.ts';
+import { Writer } from './writer.ts';
+
+/** The traces whose spans are fetched at a time. */
+const TRACES_PER_READ = 5000;
+/** No exporter retries for longer. */
+const RETRIES_WITHIN_MS = 600_000;
+
+class ClickHouseStore implements Store {
+  readonly index: ClickHouseTraceIndex;
+  readonly exchange: Exchange;
+  private readonly cluster: Cluster;
+  private readonly marks: Marks;
+  private readonly writer: Writer;
+  private earlierMarks: MarkValues = () => 0;
+  private readonly shapes = new PathShapes();
+
+  constructor(cluster: Cluster) {
+    this.cluster = cluster;
+    this.marks = new Marks(cluster);
+    this.writer = new Writer(cluster);
+    this.index = new ClickHouseTraceIndex(cluster, this.marks, this.shapes);
+    this.exchange = new ClickHouseExchange(cluster, Date.now);
+  }
+
+  write(write: Write): Promise<void> {
+    const { nowMs, superseded = [] } = write;
+    const shapes = this.shapes.due(write.traces ?? [], nowMs);
+    const store = (): Promise<void> => this.writer.write(write, shapes);
+    const written =
+      superseded.length > 0 ? this.index.withdraw(superseded, Math.floor(nowMs) - 1).then(store) : store();
+    return written.then(() => this.shapes.noteWritten(shapes, nowMs));
+  }
+
+  async spansOf(traceIds: readonly string[]): Promise<Span[]> {
+    const wanted = new Set(traceIds);
+    const found = await spansWhere(
+      this.cluster,
+      `${isAmong('trace_key', traceIds.map(traceRandom))} AND ${await this.marks.unexpired()}`,
+    );
+    return found.map(([span]) => span).filter((span) => wanted.has(span.traceId));
+  }
+
+  async recovery(sinceMs: number): Promise<{ open: Span[]; closed: Span[] }> {
+    const { cluster } = this;
+    const [spans, since] = [cluster.table('spans'), literal(Math.floor(sinceMs))];
+    const waiting = await cluster.select<{ trace_key: number }>(
+      `SELECT trace_key FROM (
+         SELECT trace_key, stored_ms AS span_ms, toInt64(0) AS record_ms FROM ${spans} WHERE stored_ms >= ${since}
+         UNION ALL SELECT trace_key, toInt64(0) AS span_ms, stored_ms AS record_ms FROM ${cluster.table('traces')} WHERE stored_ms >= ${since}
+       ) GROUP BY trace_key HAVING max(span_ms) > max(record_ms)`,
+    );
+    const latest = await cluster.select<{ trace_key: number }>(
+      `SELECT DISTINCT trace_key FROM (
+         SELECT trace_key FROM ${spans} WHERE stored_ms >= ${since} - ${RETRIES_WITHIN_MS} ORDER BY stored_ms DESC LIMIT ${SPANS_REMEMBERED})`,
+    );
+    const keys = [...new Set([...waiting, ...latest].map((row) => row.trace_key))];
+    const [open, closed] = [[], []] as [Span[], Span[]];
+    while (keys.length > 0) {
+      const isWanted = isAmong('trace_key', keys.splice(0, TRACES_PER_READ));
+      const records = await cluster.select<{ trace_id: string; latest: number }>(
+        `SELECT trace_id, max(stored_ms) AS latest FROM ${cluster.table('traces')} WHERE stored_ms >= ${since} AND ${isWanted} GROUP BY trace_id`,
+      );
+      const recorded = new Map(records.map((row) => [row.trace_id, row.latest]));
+      for (const [span, storedMs] of await spansWhere(cluster, isWanted)) {
+        (storedMs < sinceMs || storedMs <= (recorded.get(span.traceId) ?? 0) ? closed : open).push(span);
+      }
+    }
+    return { open, closed };
+  }
+
+  /** The call order knows no target or scope, so `wholeWith` can give more than was asked for. */
+  async traces(
+    { traceId, wholeWith }: { traceId?: string; wholeWith?: OperationFilter },
+    limit: number,
+  ): Promise<TraceRecord[]> {
+    const conditions = [
+      traceId === undefined ? '1' : await this.index.ofTraces([traceId]),
+      wholeWith ? `whole AND has(call_order, toInt32(${literal(tokenOf(labelOf(wholeWith)))}))` : '1',
+    ];
+    return this.index.recordsWhere(conditions.join(' AND '), 'newest', limit);
+  }
+
+  async history(asked: HistoryQuery): Promise<HistoryStep[]> {
+    return readHistory(this.cluster, await this.marks.read(), asked);
+  }
+
+  async policies(service: string, limit: number): Promise<PolicyRecord[]> {
+    const rows = await this.cluster.select<{ time_ms: number; json: string }>(
+      `SELECT time_ms, any(policy) AS json FROM ${this.cluster.table('policies')}
+       WHERE service = ${literal(service)} AND ${await this.marks.unexpired()} GROUP BY time_ms ORDER BY time_ms DESC LIMIT ${literal(limit)}`,
+    );
+    return rows.map((row) => ({ service, timeMs: row.time_ms, policy: JSON.parse(row.json) }));
+  }
+
+  async readings(series: readonly string[], { fromMs, toMs, stepMs }: Period): Promise<Reading[]> {
+    const [from, to, step] = [fromMs, toMs, stepMs].map(literal);
+    return this.cluster.select(
+      `SELECT series, ${from} + intDiv(time_ms - ${from}, ${step}) * ${step} AS timeMs,
+         [avg(v0), avg(v1), avg(v2), avg(v3), avg(v4), avg(v5)] AS \`values\`
+       FROM ${this.cluster.table('readings')}
+       WHERE ${isAmong('series', series)} AND time_ms >= ${from} AND time_ms < ${to} AND ${await this.marks.unexpired()}
+       GROUP BY series, timeMs ORDER BY timeMs`,
+    );
+  }
+
+  async receipts(): Promise<Receipt[]> {
+    const rows = await this.cluster.select<{ agent_id: string; highest: number }>(
+      `SELECT agent_id, max(sequence) AS highest FROM ${this.cluster.table('receipts')} GROUP BY agent_id ORDER BY max(stored_ms)`,
+    );
+    return rows.map((row) => ({ agentId: row.agent_id, sequence: row.highest }));
+  }
+
+  async state(name: string): Promise<string[]> {
+    return (await statesWhere(this.cluster, `name = ${literal(name)}`))[0]?.[1] ?? [];
+  }
+
+  async states(prefix: string): Promise<Map<string, string>> {
+    const states = await statesWhere(
+      this.cluster,
+      `name >= ${literal(prefix)} AND name < ${literal(`${prefix}\u{10ffff}`)}`,
+    );
+    return new Map(
+      states.flatMap(([name, [first]]) => (first === undefined ? [] : [[name.slice(prefix.length), first]])),
+    );
+  }
+
+  async horizons(): Promise<number[]> {
+    const mark = await this.marks.read();
+    return RESOLUTIONS.map((_, level) => mark(`horizon ${level}`));
+  }
+
+  async maintain(nowMs: number, retention?: Retention): Promise<number> {
+    await evenOutStates(this.cluster);
+    const bytes = await applyRetention(this.cluster, this.marks, nowMs, retention);
+    await rollUp(this.cluster, this.marks, nowMs, this.cluster.address.replicated ? this.earlierMarks : undefined);
+    this.earlierMarks = await this.marks.read();
+    return bytes;
+  }
+
+  async close(): Promise<void> {
+    await this.writer.drained();
+    await this.cluster.close();
+  }
+}
+
+/** Creates the database and its tables where they are missing. */
+export async function openClickHouseStore(address: ClickHouseAddress): Promise<Store> {
+  return new ClickHouseStore(await Cluster.open(address));
+}

@@ -1,0 +1,156 @@
+import type { ClickHouseAddress } from '../../config/clickhouse-address.ts';
+import { literal } from './literal.ts';
+
+/** Raise it with any change that an older release could not live with, and add the statements that make the change. */
+export const SCHEMA_VERSION = 1;
+
+export const DAY_MS = 86_400_000;
+/** Letters and publications are needed for minutes, and so are dropped in smaller parts. */
+export const BRIEF_MS = 600_000;
+
+interface Table {
+  /** In the order of the rows that are written. */
+  readonly columns: string;
+  readonly order: string;
+  /** A number. Retention drops those below a bound, since ClickHouse 18 has no TTL. */
+  readonly partition?: string;
+  /** Of rows with the same order key, only the one with the highest of this need be kept. */
+  readonly version?: string;
+  readonly granularity?: number;
+  /** What decides the shard. Other tables are written on whichever server answers. */
+  readonly shardedBy?: string;
+}
+
+const BY_DAY = `intDiv(stored_ms, ${DAY_MS})`;
+const HISTOGRAM = `service String, operation String, target String, scope String, kind UInt8, time_ms Int64,
+  errors Float64, sum_us Float64, bins Array(UInt16), counts Array(UInt64), stored_ms Int64`;
+
+/** A row can be written twice, and on two shards. Every read allows for that, by `id` or by the order key. */
+const TABLES: Record<TableName, Table> = {
+  spans: {
+    columns: `trace_key UInt32, trace_id String, span_id String, parent_id String, service String, scope String,
+      kind UInt8, name String, operation String, key_name String, target String, start_us Int64, start_extra_ns Int16,
+      duration_us Float64, failed UInt8, via_agent UInt8, resource_id String, attributes String, details String,
+      stored_ms Int64, id UInt64`,
+    order: 'trace_key',
+    partition: BY_DAY,
+    granularity: 1024,
+  },
+  resources: {
+    columns: 'resource_id String, attributes String, stored_ms Int64',
+    order: 'resource_id',
+    partition: BY_DAY,
+    version: 'stored_ms',
+  },
+  traces: {
+    columns: `trace_key UInt32, trace_id String, path_id String, service String, operation String, start_us Int64,
+      duration_us Float64, spans UInt32, errors UInt32, whole UInt8, warnings String, stored_ms Int64, partial UInt8,
+      failed UInt8, chains String, call_order Array(Int32), hop_us Array(Float64), repeats Array(UInt32),
+      failures Array(UInt32), is_current UInt8`,
+    // A late part has a record of its own, and can start with the trace.
+    order: '(start_us, trace_key, trace_id, partial)',
+    partition: BY_DAY,
+    version: 'stored_ms',
+    shardedBy: 'trace_key',
+  },
+  paths: {
+    columns: 'path_id String, shape String, stored_ms Int64',
+    order: 'path_id',
+    partition: BY_DAY,
+    version: 'stored_ms',
+  },
+  histograms: {
+    columns: `${HISTOGRAM}, id UInt64`,
+    order: '(service, operation, stored_ms)',
+    partition: `intDiv(stored_ms, ${DAY_MS / 24})`,
+  },
+  roll_ups: {
+    columns: `level UInt8, slice_ms Int64, ${HISTOGRAM}`,
+    order: '(level, service, operation, time_ms, target, scope, kind, slice_ms)',
+    partition: `level * 1000000 + intDiv(slice_ms, if(level < 2, 1, 10) * ${DAY_MS})`,
+    version: 'stored_ms',
+  },
+  policies: {
+    columns: 'service String, time_ms Int64, policy String, stored_ms Int64',
+    order: '(service, time_ms)',
+    partition: BY_DAY,
+    version: 'stored_ms',
+  },
+  readings: {
+    columns:
+      'series String, time_ms Int64, v0 Float64, v1 Float64, v2 Float64, v3 Float64, v4 Float64, v5 Float64, stored_ms Int64',
+    order: '(series, time_ms)',
+    partition: BY_DAY,
+    version: 'stored_ms',
+  },
+  receipts: {
+    columns: 'agent_id String, sequence Int64, stored_ms Int64',
+    order: 'agent_id',
+    partition: BY_DAY,
+    version: 'sequence',
+  },
+  state: {
+    columns: 'name String, documents String, version UInt64',
+    order: 'name',
+    version: 'version',
+    granularity: 1,
+  },
+  marks: { columns: 'name String, value Int64', order: 'name', version: 'value' },
+  letters: {
+    columns: 'id String, kind String, body String, at_ms Int64',
+    order: 'at_ms',
+    partition: `intDiv(at_ms, ${BRIEF_MS})`,
+    granularity: 64,
+  },
+  publications: {
+    columns: 'epoch Int64, controller String, policies String, stored_ms Int64, received DateTime MATERIALIZED now()',
+    order: 'epoch',
+    partition: `intDiv(stored_ms, ${BRIEF_MS})`,
+    granularity: 1,
+  },
+};
+
+export type TableName =
+  | 'spans'
+  | 'resources'
+  | 'traces'
+  | 'paths'
+  | 'histograms'
+  | 'roll_ups'
+  | 'policies'
+  | 'readings'
+  | 'receipts'
+  | 'state'
+  | 'marks'
+  | 'letters'
+  | 'publications';
+
+/** These are needed at once and not for long, and are written on every server or read from every server. */
+const UNREPLICATED: readonly TableName[] = ['letters', 'publications'];
+
+/** A server's own rows. */
+export const localName = ({ database }: ClickHouseAddress, table: TableName): string =>
+  `\`${database}\`.${table}_local`;
+
+/** All shards' rows. */
+export const wholeName = (address: ClickHouseAddress, table: TableName): string =>
+  `\`${address.database}\`.${table}${address.cluster === undefined ? '_local' : ''}`;
+
+/** Each can be repeated, and is run on every server, since `ON CLUSTER` would need ZooKeeper. */
+export function schemaStatements(address: ClickHouseAddress): string[] {
+  const { database, cluster } = address;
+  const create = 'CREATE TABLE IF NOT EXISTS';
+  const tables = (Object.entries(TABLES) as [TableName, Table][]).flatMap(
+    ([name, { columns, order, partition, version, granularity = 8192, shardedBy }]) => {
+      const replicated = address.replicated && !UNREPLICATED.includes(name);
+      const replica = replicated ? [`'/clickhouse/tables/{shard}/${database}/${name}'`, "'{replica}'"] : [];
+      const engine = `${replicated ? 'Replicated' : ''}${version ? 'Replacing' : ''}MergeTree(${[...replica, ...(version ? [version] : [])].join(', ')})`;
+      const local = `${create} ${localName(address, name)} (${columns}) ENGINE = ${engine}
+      ${partition ? `PARTITION BY ${partition}` : ''} ORDER BY ${order} SETTINGS index_granularity = ${granularity}`;
+      if (cluster === undefined) return local;
+      const spread = [...[cluster, database, `${name}_local`].map(literal), ...(shardedBy ? [shardedBy] : [])];
+      return [local, `${create} ${wholeName(address, name)} (${columns}) ENGINE = Distributed(${spread.join(', ')})`];
+    },
+  );
+  return [`CREATE DATABASE IF NOT EXISTS \`${database}\``, ...tables];
+}
