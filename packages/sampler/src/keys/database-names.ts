@@ -4,17 +4,16 @@ import { summariseSql } from './sql-summary.ts';
 
 const MAX_CACHED_CHARACTERS = 500_000;
 const MAX_CACHED_LENGTH = 8192;
+const BEFORE_VALUES = /\s(?:WHERE|VALUES)\b/i;
+const MORE_TABLES = /\b(?:SELECT|FROM|UPDATE|INSERT)\b/i;
+const PLACEHOLDER = /[?$]/;
 const KEY_VALUE_STORES = ['redis', 'valkey'];
 
 const summaries = new Map<string, string | null>();
 let cachedCharacters = 0;
 
-/** Most statements have placeholders and come again and again, so each is read once. */
-function cachedSummary(statement: string): string | undefined {
-  if (statement.length > MAX_CACHED_LENGTH) return summariseSql(statement);
-  const cached = summaries.get(statement);
-  if (cached !== undefined) return cached ?? undefined;
-  const summary = summariseSql(statement);
+function remember(statement: string, summary: string | undefined): void {
+  if (statement.length > MAX_CACHED_LENGTH) return;
   // The constant is about what an entry costs besides its text.
   cachedCharacters += statement.length + 100;
   if (cachedCharacters > MAX_CACHED_CHARACTERS) {
@@ -22,6 +21,18 @@ function cachedSummary(statement: string): string | undefined {
     cachedCharacters = 0;
   }
   summaries.set(statement, summary ?? null);
+}
+
+/** Each statement is read once. One with its values written in is new each time, but what comes before them is not. */
+function cachedSummary(statement: string): string | undefined {
+  const cached = statement.length > MAX_CACHED_LENGTH ? undefined : summaries.get(statement);
+  if (cached !== undefined) return cached ?? undefined;
+  const text = statement.slice(0, MAX_CACHED_LENGTH);
+  const valuesAt = text.search(BEFORE_VALUES);
+  const rest = valuesAt < 0 ? '' : text.slice(valuesAt);
+  const isHeadEnough = rest !== '' && !MORE_TABLES.test(rest);
+  const summary = isHeadEnough ? cachedSummary(text.slice(0, valuesAt)) : summariseSql(text);
+  if (!isHeadEnough || PLACEHOLDER.test(rest)) remember(statement, summary);
   return summary;
 }
 
