@@ -268,3 +268,23 @@ test('a table for each customer leaves room for the routes', () => {
     ['checkout', 1],
   ]);
 });
+
+test("a Next.js middleware's spans are not its page's, and show no path", () => {
+  const sdk = gatedSdk();
+  for (let request = 0; request < 40; request++) {
+    const path = `/${request % 2 ? 'private' : 'users'}/${word(request)}`;
+    const attributes = { 'http.target': path, 'next.span_type': 'BaseServer.handleRequest' };
+    const pass = sdk.start(`GET ${path}`, undefined, { kind: SERVER, attributes });
+    sdk.start(`middleware GET ${path}`, pass, { attributes }).end();
+    if (request % 2) pass.setAttribute('http.status_code', 401).end();
+    else pass.setAttributes({ 'next.bubble': true, 'http.status_code': 200 }).updateName('GET').end();
+    if (request % 2 === 0)
+      sdk.start('GET', undefined, { kind: SERVER, attributes }).setAttribute('http.route', '/users/[name]').end();
+  }
+  expect(Object.fromEntries(labelsOf(sdk.report()))).toEqual({
+    'middleware GET': 40,
+    'GET (middleware)': 20,
+    'GET /users/[name]': 20,
+    GET: 20,
+  });
+});

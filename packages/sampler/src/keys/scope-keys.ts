@@ -7,7 +7,17 @@ import { type Admission, OperationCache } from './operation-cache.ts';
 import type { OperationTable } from './operation-table.ts';
 import { PathTemplates } from './path-templates.ts';
 import { type AddressInName, addressIn, graphqlNameOf, isRawPath, looksLikeRequest } from './span-name.ts';
-import { destinationOf, isNotFound, pathOf, peerHostOf, peerPortOf, routeOf, textOf, urlOf } from './span-target.ts';
+import {
+  destinationOf,
+  isNotFound,
+  namesEveryRoute,
+  pathOf,
+  peerHostOf,
+  peerPortOf,
+  routeOf,
+  textOf,
+  urlOf,
+} from './span-target.ts';
 import { stripIds } from './strip-ids.ts';
 
 const NO_ATTRIBUTES: Attributes = {};
@@ -114,6 +124,8 @@ export class ScopeKeys {
     const { routes } = this.table;
     const path = pathOf(attributes);
     let route = routeOf(attributes);
+    // Next.js runs a middleware under a server span of its own, which must not count as the page's.
+    if (attributes['next.bubble'] === true) return this.cache.find(`${name.split(' ')[0]} (middleware)`, SERVER, '');
     const isNamed = attributes[NAMED_ATTRIBUTE] === true;
     const address = isNamed ? undefined : addressIn(name);
     if (address !== undefined && (route ?? path) === undefined)
@@ -134,7 +146,7 @@ export class ScopeKeys {
 
   private guessRoute(path: string, attributes: Attributes, hasEnded: boolean): string | undefined {
     // Scanners try endless paths, so those that lead nowhere share one operation.
-    if (hasEnded && isNotFound(attributes)) return undefined;
+    if (hasEnded && (isNotFound(attributes) || namesEveryRoute(attributes))) return undefined;
     return this.table.routes.predict(path) ?? (hasEnded ? this.served.learn(path) : this.served.predict(path));
   }
 
@@ -159,6 +171,7 @@ export class ScopeKeys {
     const isRaw =
       requested === undefined ? this.table.isPrivate && looksLikeRequest(before, path) : isRawPath(path, requested);
     if (!isRaw) return this.withTarget(name, kind, attributes);
+    if (namesEveryRoute(attributes)) return this.withTarget(before.trimEnd() + after, kind, attributes);
     const route = kind === CLIENT ? template : (routeOf(attributes) ?? this.table.routes.predict(path));
     const known = route ?? (hasEnded ? this.called.learn(path) : this.called.predict(path));
     const operation = this.withTarget(`${before}${known ?? '/'}${after}`, kind, attributes);

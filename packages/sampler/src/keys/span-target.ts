@@ -50,3 +50,8 @@ export function urlOf(attributes: Attributes): string {
 export function isNotFound(attributes: Attributes): boolean {
   return Number(attributes['http.response.status_code'] ?? attributes['http.status_code']) === 404;
 }
+
+/** Whether the span is of a framework that gives a route wherever there is one, so that a path alone is never a name. */
+export function namesEveryRoute(attributes: Attributes): boolean {
+  return attributes['next.span_type'] !== undefined;
+}

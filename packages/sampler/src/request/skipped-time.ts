@@ -32,12 +32,17 @@ export class SkippedTime {
 
   /** Writes, for example, `30 × SELECT authors, 29 ms; 1 × render, 2.4 ms`. */
   describeOn(entry: Span): void {
-    const named = [...this.byOperation]
+    const byLabel = new Map<string, { count: number; ms: number }>();
+    for (const [operation, { count, ms }] of this.byOperation) {
+      // A query builder and its driver each have a span for the same query.
+      const same = byLabel.get(labelOf(operation));
+      byLabel.set(labelOf(operation), { count: Math.max(count, same?.count ?? 0), ms: ms + (same?.ms ?? 0) });
+    }
+    const named = [...byLabel]
       .sort(([, one], [, other]) => other.ms - one.ms)
       .filter(([, { ms }], rank) => rank === 0 || (rank < MAX_NAMED && ms >= this.totalMs * NAMED_SHARE))
       .map(
-        ([operation, { count, ms }]) =>
-          `${count} × ${labelOf(operation)}, ${ms < 10 ? Number(ms.toPrecision(2)) : Math.round(ms)} ms`,
+        ([label, { count, ms }]) => `${count} × ${label}, ${ms < 10 ? Number(ms.toPrecision(2)) : Math.round(ms)} ms`,
       );
     entry.setAttribute(SKIPPED_COUNT_ATTRIBUTE, this.count);
     entry.setAttribute(SKIPPED_TIME_ATTRIBUTE, named.join('; '));

@@ -1,4 +1,4 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { AsyncResource } from 'node:async_hooks';
 import { type Context, context as contextApi, trace } from '@opentelemetry/api';
 import { timingOf } from '../gate/timing.ts';
 import type { LocalRequest } from '../request/local-request.ts';
@@ -7,7 +7,10 @@ let outsideAnyRequest = <Result>(run: () => Result): Result => run();
 
 /** Call while the process starts, before any request has filled an `AsyncLocalStorage`. */
 export function noteAsyncContext(): void {
-  outsideAnyRequest = AsyncLocalStorage.snapshot();
+  const resource = new AsyncResource('spanwise', { requireManualDestroy: true });
+  // It keeps its context all the same, and test runners do not take it for an open handle.
+  resource.emitDestroy();
+  outsideAnyRequest = (run) => resource.runInAsyncScope(run);
 }
 
 /**
