@@ -51,7 +51,14 @@ await bundle('packages/sampler', ['index', 'internal'], library);
 await bundle('packages/agent', ['index', 'register'], library);
 // Apart, so that the controller does not load the agent's HTTP client.
 await bundle('packages/agent', ['internal'], { ...library, clean: false });
-await bundle('packages/controller', ['cli/main'], { format: 'esm' });
+const workers = ['pipeline', 'query', 'report'].map((name) => [
+  `${name}-worker`,
+  `src/runtime/workers/${name}-worker.ts`,
+]);
+await bundle('packages/controller', [], {
+  format: 'esm',
+  entry: { main: 'src/cli/main.ts', ...Object.fromEntries(workers) },
+});
 await buildUi();
 for (const name of ['sampler', 'agent', 'controller']) copyFileSync(at('LICENSE'), at(`packages/${name}/LICENSE`));
 // CommonJS, because the auto-instrumentations patch modules as they are required.

@@ -11,7 +11,7 @@ function system(backRules = {}) {
   const back = gatedSdk(backRules, { traceShare: 1, agentId: 'back', seed: 2 });
   const core = new ControllerCore(DEFAULT_SETTINGS, seededRandom(1));
   const traces = new Map();
-  core.listeners.push({ traceClosed: (closed) => traces.set(closed.trace.traceId, closed) });
+  core.pipeline.onTraceClosed = (closed) => traces.set(closed.trace.traceId, closed);
   const request = () => {
     const root = front.start('root');
     const call = front.start('call', root, { kind: SpanKind.CLIENT });

@@ -6,7 +6,8 @@ import { toRankingRow } from '#controller/learning/ranking';
 import { DEFAULT_SETTINGS } from '#controller/learning/settings';
 import { restoreLearner, saveLearner } from '#controller/learning/snapshot';
 import { Database } from '#controller/storage/duckdb/database';
-import { openDuckDbStore } from '#controller/storage/duckdb/duckdb-store';
+import { DuckDbStore } from '#controller/storage/duckdb/duckdb-store';
+import { openEngine } from '#controller/storage/duckdb/open-engine';
 import { MIGRATIONS } from '#controller/storage/duckdb/schema';
 import { StoreError } from '#controller/storage/store';
 import { analysisSuite } from '../support/analysis-conformance.mjs';
@@ -18,7 +19,7 @@ import { conformanceSuite } from '../support/store-conformance.mjs';
 function createPlace() {
   const folder = scratchFolder();
   return async (migrations) => {
-    const store = await openDuckDbStore(folder, migrations);
+    const store = new DuckDbStore(await openEngine(folder, { migrations }));
     onTestFinished(() => store.close());
     return store;
   };
@@ -68,9 +69,10 @@ test.each([
 test.skipIf(!isInstalled('prlimit'))(
   'a checkpoint that finds the disk full loses nothing, and the store recovers by itself',
   async () => {
-    const database = await Database.open(scratchFolder(), ['CREATE TABLE numbers (text VARCHAR)']);
+    const engine = await openEngine(scratchFolder(), { migrations: ['CREATE TABLE numbers (text VARCHAR)'] });
+    const database = new Database(engine);
     const limitFiles = (bytes) => execFileSync('prlimit', ['--pid', String(process.pid), `--fsize=${bytes}:`]);
-    onTestFinished(() => database.close());
+    onTestFinished(() => engine.close());
     onTestFinished(() => limitFiles('unlimited'));
     const run = (sql) => database.inTurn((query) => query(sql));
     const insert = () => run('INSERT INTO numbers SELECT md5(range::VARCHAR) FROM range(50000)');

@@ -90,7 +90,11 @@ export function conformanceSuite(createPlace) {
       asRead(recordOf(whole)),
     ]);
     expect(await store.traces({ wholeWith: { service: 'shop', operation: 'c3' } }, 9)).toEqual([]);
-    const recovered = await store.recovery(NOW);
+    const recovered = { open: [], closed: [] };
+    for await (const { open, closed } of store.recovery(NOW)) {
+      recovered.open.push(...open);
+      recovered.closed.push(...closed);
+    }
     expect(recovered.open.map((span) => span.traceId)).toEqual([3, 3, 3, 1].map(idOf));
     expect(recovered.closed).toEqual([...whole, ...thinned]);
   });

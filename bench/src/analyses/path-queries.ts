@@ -1,7 +1,8 @@
 import { assembleTrace } from '../../../packages/controller/src/model/assemble.ts';
 import { seededRandom } from '../../../packages/controller/src/model/seeded-random.ts';
 import type { ReadTrace } from '../../../packages/controller/src/pipeline/input-traces.ts';
-import { openDuckDbStore } from '../../../packages/controller/src/storage/duckdb/duckdb-store.ts';
+import { DuckDbStore } from '../../../packages/controller/src/storage/duckdb/duckdb-store.ts';
+import { openEngine } from '../../../packages/controller/src/storage/duckdb/open-engine.ts';
 import { importTraces } from '../../../packages/controller/src/storage/import.ts';
 import { Probe, scratchFolder } from '../probe.ts';
 import { type Finding, median, spread, target } from '../report/finding.ts';
@@ -28,7 +29,7 @@ async function fill(folder: string, trees: readonly CallTree[], endMs: number): 
       yield { trace, spans, isLate: false };
     }
   }
-  const store = await openDuckDbStore(folder);
+  const store = new DuckDbStore(await openEngine(folder));
   await importTraces(store, traces(), Date.now, 0.05);
   await store.close();
   return ids;

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { DEFAULT_SETTINGS } from '../../../packages/controller/src/learning/settings.ts';
 import { seededRandom } from '../../../packages/controller/src/model/seeded-random.ts';
 import { ControllerCore } from '../../../packages/controller/src/replay/controller-core.ts';
-import { runInSlices } from '../../../packages/controller/src/runtime/epoch-loop.ts';
+import { runInSlices } from '../../../packages/controller/src/runtime/time-slices.ts';
 import { type Finding, median, spread, target } from '../report/finding.ts';
 import { reportMaker } from './reports.ts';
 

@@ -1,7 +1,8 @@
 import { Histogram } from '@spanwise/agent/internal';
 import { randomLogNormal } from 'd3-random';
 import { seededRandom } from '../../../packages/controller/src/model/seeded-random.ts';
-import { openDuckDbStore } from '../../../packages/controller/src/storage/duckdb/duckdb-store.ts';
+import { DuckDbStore } from '../../../packages/controller/src/storage/duckdb/duckdb-store.ts';
+import { openEngine } from '../../../packages/controller/src/storage/duckdb/open-engine.ts';
 import { Probe, scratchFolder } from '../probe.ts';
 import { type Finding, median, spread, target } from '../report/finding.ts';
 import { timesOf } from './http.ts';
@@ -18,7 +19,7 @@ async function storeOneYear(folder: string, endMs: number): Promise<void> {
   const pool = Array.from({ length: 101 }, () =>
     Array.from({ length: 2000 }, draw).reduce((all, value) => all.record(value), new Histogram()),
   );
-  const store = await openDuckDbStore(folder);
+  const store = new DuckDbStore(await openEngine(folder));
   for (let first = 0; first < YEAR_HOURS; first += HOURS_PER_WRITE) {
     const histograms = Array.from({ length: HOURS_PER_WRITE * OPERATIONS }, (_, index) => ({
       service: 'shop',

@@ -3,7 +3,7 @@ export { AgentCore } from './agent-core.ts';
 export { edgeOf, midpointOf, widthOf } from './histogram/bin.ts';
 export { Histogram } from './histogram/histogram.ts';
 export type { Distribution } from './histogram/recorder.ts';
-export { POLICY_PATH, REPORTS_PATH, WIRE_TYPE, WireError } from './wire/fields.ts';
+export { POLICY_PATH, PREVIEWS_PATH, REPORTS_PATH, WIRE_TYPE, WireError } from './wire/fields.ts';
 export {
   decodeInstructions,
   encodeInstructions,

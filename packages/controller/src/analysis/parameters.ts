@@ -1,5 +1,5 @@
 import { parseDuration } from '../config/duration.ts';
-import { UserError } from '../model/user-error.ts';
+import { UsageError } from '../model/user-error.ts';
 
 /** One input of an analysis, declared once for its flag, its query parameter and their help. */
 export interface Parameter<Value> {
@@ -17,12 +17,12 @@ export type Parameters<Options> = { readonly [Name in keyof Options]-?: Paramete
 export type Given = Readonly<Record<string, string | readonly string[] | undefined>>;
 
 /** The command line names the flag in its place. */
-export class ParameterError extends UserError {
+export class ParameterError extends UsageError {
   readonly parameter: string;
   readonly problem: string;
 
   constructor(parameter: string, problem: string) {
-    super(`${parameter}: ${problem}`, 2);
+    super(`${parameter}: ${problem}`);
     this.parameter = parameter;
     this.problem = problem;
   }

@@ -6,6 +6,8 @@ export interface Status {
   readonly learnedMs?: number;
   /** Answers lack what these hold. */
   readonly shardsDown?: number;
+  /** The largest request that it takes. */
+  readonly bodyBytes?: number;
   /** From the first stored trace to the last. */
   readonly extent?: { readonly fromMs: number; readonly toMs: number };
 }

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { ParameterError } from '../analysis/parameters.ts';
-import { reasonOf, UserError } from '../model/user-error.ts';
+import { reasonOf, UsageError, UserError } from '../model/user-error.ts';
 import { notice } from './terminal.ts';
 
 const TIMEOUT_MS = 120_000;
@@ -25,7 +25,7 @@ export async function askController<Answer>(
   change?: { method: 'PUT' | 'DELETE'; body?: object },
 ): Promise<Answer> {
   if (!/^https?:\/\//i.test(url) || !URL.canParse(url)) {
-    throw new UserError(`--url must be an http or https URL, but is "${url}".`, 2);
+    throw new UsageError(`--url must be an http or https URL, but is "${url}".`);
   }
   const { origin } = new URL(url);
   const response = await fetch(url.replace(/\/$/, '') + path, {

@@ -16,6 +16,7 @@ async function run(paths: string[], flags: { json?: boolean }): Promise<void> {
   try {
     const { input, traces } = readInput(paths, rewrite);
     const imported = await importTraces(store, traces, Date.now, epsilon);
+    await store.maintain(Date.now());
     const known = imported.known > 0 ? ` It had ${counted(imported.known, 'other span')} already.` : '';
     if (flags.json) printJson({ ...imported, warnings: input.warnings });
     else

@@ -1,6 +1,6 @@
 import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
-import { UserError } from '../model/user-error.ts';
+import { UsageError, UserError } from '../model/user-error.ts';
 import { notice } from './terminal.ts';
 
 /** Each is loaded only when it is named, since a command starts in half the time without the others' libraries. */
@@ -45,7 +45,7 @@ try {
     process.exitCode = error.exitCode === 0 ? 0 : 2;
   } else if (error instanceof UserError) {
     notice(error.message);
-    process.exitCode = error.exitCode;
+    process.exitCode = error instanceof UsageError ? 2 : 1;
   } else {
     throw error;
   }

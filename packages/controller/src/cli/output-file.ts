@@ -1,6 +1,6 @@
 import { realpathSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { sep } from 'node:path';
-import { reasonOf, UserError } from '../model/user-error.ts';
+import { reasonOf, UsageError, UserError } from '../model/user-error.ts';
 
 function realPathOf(path: string): string | undefined {
   try {
@@ -13,7 +13,7 @@ function realPathOf(path: string): string | undefined {
 export function refuseToOverwrite(flag: string, output: string, inputs: readonly string[]): void {
   const target = realPathOf(output);
   if (inputs.map(realPathOf).some((input) => input && (target === input || target?.startsWith(input + sep))))
-    throw new UserError(`${flag} would overwrite ${output}, which is one of the inputs.`, 2);
+    throw new UsageError(`${flag} would overwrite ${output}, which is one of the inputs.`);
 }
 
 /** A file that is there already stays as it was unless all of the new one can be written. `-` is standard output. */

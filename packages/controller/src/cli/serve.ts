@@ -1,9 +1,12 @@
+import { availableParallelism } from 'node:os';
 import { Command } from 'commander';
+import { budgetOf } from '../config/limits.ts';
 import { loadConfig } from '../config/load-config.ts';
+import { defaultMemory } from '../config/machine-memory.ts';
 import { refuseOpenListening } from '../http/access.ts';
 import { UserError } from '../model/user-error.ts';
+import { ControlLoop } from '../policy/control-loop.ts';
 import { learnerSettingsOf } from '../policy/learner-settings.ts';
-import { ControllerCore } from '../replay/controller-core.ts';
 import { openStore } from '../storage/open-store.ts';
 import { StoreError } from '../storage/store.ts';
 import { addSettingFlags, LEARNER_FLAGS } from './setting-flags.ts';
@@ -30,11 +33,17 @@ async function serve(flags: Record<string, unknown>): Promise<void> {
     { level: config.logLevel, base: undefined },
     destination({ fd: 2, sync: true, maxLength: 2 ** 20 }).on('error', () => {}),
   );
-  const core = new ControllerCore(await learnerSettingsOf(config, (message) => log.warn(message)), Math.random);
-  const { store, place } = await openStore(config);
+  const memory = Math.floor(config.memory ?? defaultMemory());
+  const budget = budgetOf(memory, availableParallelism(), config.maxBodySize);
+  const control = new ControlLoop(
+    await learnerSettingsOf(config, (message) => log.warn(message)),
+    Math.random,
+    budget.limits,
+  );
+  const { store, place, engine } = await openStore(config, { share: budget.database });
   try {
-    const server = await startServer({ core, store, config, tls, log });
-    log.info({ url: server.url, [config.store ? 'store' : 'dataDir']: place }, `listening on ${server.url}`);
+    const server = await startServer({ control, store, engine, config, budget, tls, log });
+    log.info({ url: server.url, [config.store ? 'store' : 'dataDir']: place, memory }, `listening on ${server.url}`);
     log.info({ signal: await stopAsked }, 'stopping');
     await server.stop();
   } catch (error) {
@@ -51,6 +60,8 @@ export function command(): Command {
     'port',
     'dataDir',
     'store',
+    'memory',
+    'maxBodySize',
     'tlsCert',
     'tlsKey',
     'allowUnauthenticated',

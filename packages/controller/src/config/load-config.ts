@@ -3,7 +3,7 @@ import { dirname, resolve } from 'node:path';
 import { isMap, isNode, isScalar, LineCounter, parseDocument } from 'yaml';
 import { isObject, type JsonObject } from '../model/json-object.ts';
 import { encodingOf } from '../model/text-encoding.ts';
-import { reasonOf, UserError } from '../model/user-error.ts';
+import { reasonOf, UsageError } from '../model/user-error.ts';
 import { explainIssue, pathText } from './explain-issue.ts';
 import { CONFIG_SCHEMA, type Config, DESCRIBED, SETTINGS } from './schema.ts';
 import { flagOf, variableOf } from './spelling.ts';
@@ -18,13 +18,13 @@ interface ConfigFile {
 
 async function readConfigFile(file: string): Promise<ConfigFile> {
   const bytes = await readFile(file).catch((error) => {
-    throw new UserError(`Cannot read ${file}: ${reasonOf(error)}.`, 2);
+    throw new UsageError(`Cannot read ${file}: ${reasonOf(error)}.`);
   });
   let text: string;
   try {
     text = new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes);
   } catch {
-    throw new UserError(`${file} is neither UTF-8 nor UTF-16. Save it as UTF-8.`, 2);
+    throw new UsageError(`${file} is neither UTF-8 nor UTF-16. Save it as UTF-8.`);
   }
   const lineCounter = new LineCounter();
   const document = parseDocument(text.replace(/\r\n?/g, '\n'), {
@@ -34,14 +34,14 @@ async function readConfigFile(file: string): Promise<ConfigFile> {
   });
   const at = (offset: number): string => `${file}, line ${lineCounter.linePos(offset).line}`;
   const [error] = document.errors;
-  if (error) throw new UserError(`${at(error.pos[0])}: this is not valid YAML. ${error.message}.`, 2);
+  if (error) throw new UsageError(`${at(error.pos[0])}: this is not valid YAML. ${error.message}.`);
   let parsed: unknown;
   try {
     parsed = document.toJS() ?? {};
   } catch (cause) {
-    throw new UserError(`${file}: this is not valid YAML. ${reasonOf(cause)}.`, 2);
+    throw new UsageError(`${file}: this is not valid YAML. ${reasonOf(cause)}.`);
   }
-  if (!isObject(parsed)) throw new UserError(`${file} must be a map of settings, such as "epsilon: 0.05".`, 2);
+  if (!isObject(parsed)) throw new UsageError(`${file} must be a map of settings, such as "epsilon: 0.05".`);
 
   // A key whose entries are all commented out has no value.
   const values = Object.fromEntries(
@@ -85,5 +85,5 @@ export async function loadConfig(flags: Record<string, unknown>, env: NodeJS.Pro
   if (result.success) return result.data as Config;
   const problems = result.error.issues.flatMap(explainIssue);
   const lines = problems.map(({ path: at, text }) => `${sources.get(at[0]) ?? file?.placeOf(at)} ${text}`);
-  throw new UserError([...new Set(lines)].join('\n'), 2);
+  throw new UsageError([...new Set(lines)].join('\n'));
 }

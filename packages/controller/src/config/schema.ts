@@ -11,6 +11,7 @@ import {
   type LearningSettings,
   UTILITY_NAMES,
 } from './learning.ts';
+import { LEAST_MEMORY } from './limits.ts';
 
 const DAY_MS = 86_400_000;
 const YEAR_MS = 365 * DAY_MS;
@@ -30,6 +31,8 @@ export interface Config
   retainSpans: number;
   retainHistory: number;
   maxStoreSize: number;
+  memory?: number;
+  maxBodySize?: number;
   jaegerUrl?: string;
   jaegerEvery: number;
   traceWindow: number;
@@ -69,14 +72,16 @@ const mapOf = <Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape> =>
   z.strictObject(shape, { error: `must be a map with the keys ${Object.keys(shape).join(', ')}` });
 
 const BYTE_UNITS: Record<string, number> = { mb: 1e6, gb: 1e9, tb: 1e12, mib: 2 ** 20, gib: 2 ** 30, tib: 2 ** 40 };
-const SIZE_ERROR = { error: 'must be a size of 10MB or more, such as 500MB or 20GB' };
-const size = z
-  .string(SIZE_ERROR)
-  .transform(
-    (value) =>
-      Number(value.replace(/[a-z]+$/i, '')) * (BYTE_UNITS[value.replace(/^[^a-z]*/i, '').toLowerCase()] ?? Number.NaN),
-  )
-  .refine((bytes) => bytes >= 1e7, SIZE_ERROR);
+function size(least: number, most: number, examples: string): z.ZodType<number, string> {
+  const error = `must be a size of ${least / 1e6}MB or more, such as ${examples}`;
+  const bytesIn = (value: string): number =>
+    Number(value.replace(/[a-z]+$/i, '')) * (BYTE_UNITS[value.replace(/^[^a-z]*/i, '').toLowerCase()] ?? Number.NaN);
+  return z
+    .string({ error })
+    .transform(bytesIn)
+    .refine((bytes) => bytes >= least, { error })
+    .refine((bytes) => !(bytes > most), { error: `must be at most ${most / 1e6}MB` });
+}
 
 /** The message of what `parse` throws says what is wrong. */
 const parsedBy = <Value>(
@@ -136,7 +141,17 @@ export const SETTINGS: Record<keyof Config, z.ZodType> = {
     'How long spans, traces and old policies stay stored.',
   ),
   retainHistory: duration(1000, 100 * YEAR_MS, 400 * DAY_MS).describe('How long histograms stay stored.'),
-  maxStoreSize: size.prefault('20GB').describe('Above this, the oldest data goes. Not for ClickHouse.'),
+  maxStoreSize: size(1e7, Infinity, '500MB or 20GB')
+    .prefault('20GB')
+    .describe('Above this, the oldest data goes. Not for ClickHouse.'),
+  memory: size(LEAST_MEMORY, Infinity, '512MB or 4GB')
+    .optional()
+    .describe(
+      "The memory to stay within. All limits follow from it. By default it is taken from the container's limit and Node's heap limit.",
+    ),
+  maxBodySize: size(1e6, 5e8, '4MB or 64MB')
+    .optional()
+    .describe('The largest request, before and after decompression. By default it follows from `memory`, up to 32MiB.'),
   jaegerUrl: text
     .regex(/^https?:\/\//i, { error: 'must be an http or https URL' })
     .optional()
@@ -195,3 +210,14 @@ export interface Described {
 }
 
 export const DESCRIBED: Described = z.toJSONSchema(CONFIG_SCHEMA, { io: 'input' }) as Described;
+
+export function learningSettingsOf(config: Config): LearningSettings {
+  const { percentile, epsilon, budget, pins, knownAfterSpans, rewrite } = config;
+  return {
+    ...{ percentile, epsilon, budget, pins, knownAfterSpans, rewrite },
+    epochMs: config.epoch,
+    expireAfterMs: config.expireAfter,
+    acceptAfterMs: config.acceptAfter,
+    traceWindowMs: config.traceWindow,
+  };
+}

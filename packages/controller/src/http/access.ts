@@ -2,7 +2,7 @@ import { createHash, timingSafeEqual } from 'node:crypto';
 import { isIP } from 'node:net';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Config } from '../config/schema.ts';
-import { UserError } from '../model/user-error.ts';
+import { UsageError } from '../model/user-error.ts';
 import { HttpError } from './http-error.ts';
 
 export type Guard = (request: FastifyRequest, reply: FastifyReply) => Promise<void>;
@@ -14,16 +14,14 @@ export function isLoopback(host: string): boolean {
 
 export function refuseOpenListening({ host, agentToken, operatorToken, allowUnauthenticated }: Config): void {
   if (agentToken !== undefined && agentToken === operatorToken) {
-    throw new UserError(
+    throw new UsageError(
       'The agent token and the operator token must differ, or every service could act as an operator.',
-      2,
     );
   }
   if (isLoopback(host) || allowUnauthenticated || (agentToken && operatorToken)) return;
-  throw new UserError(
+  throw new UsageError(
     `Listening on ${host} would let anyone who can reach it read traces and steer sampling. ` +
       'Set SPANWISE_AGENT_TOKEN and SPANWISE_OPERATOR_TOKEN, or pass --allow-unauthenticated.',
-    2,
   );
 }
 

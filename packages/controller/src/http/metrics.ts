@@ -1,15 +1,21 @@
 import { SpanKind } from '@opentelemetry/api';
-import { edgeOf, type OperationSummary } from '@spanwise/agent/internal';
+import type { OperationSummary } from '@spanwise/agent/internal';
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { AnomalyWatch } from '../analysis/anomalies/watch.ts';
-import { LIMITS, type Refusal } from '../config/limits.ts';
+import type { SpansTaken } from '../api/upload.ts';
+import { REFUSALS, type Refusal } from '../config/limits.ts';
 import type { OperationState } from '../learning/operation-state.ts';
-import type { ControllerCore } from '../replay/controller-core.ts';
-import type { Journal } from '../runtime/journal/journal.ts';
+import { addToBuckets, BUCKETS_US } from '../model/duration-buckets.ts';
+import { printable } from '../model/wording.ts';
+import type { ControlLoop } from '../policy/control-loop.ts';
+import type { StoreStatus } from './route.ts';
 
-/** Each is the edge of a stored bin, so the counts below them are exact. */
-const BUCKETS_US = [100, 250, 500, 1e3, 2.5e3, 5e3, 1e4, 2.5e4, 5e4, 1e5, 2.5e5, 5e5, 1e6, 2.5e6, 5e6, 1e7];
-const OTHER_REFUSALS: Refusal[] = ['operations', 'invalidSpan', 'invalidBody', 'unauthorized', 'storeFailure'];
+export interface Watched {
+  readonly health: StoreStatus;
+  readonly progress: {
+    readonly unsavedEpochs: number;
+    readonly pipelineCounts: Readonly<Record<'openTraces' | 'judged' | 'anomalous', number>>;
+  };
+}
 
 interface Totals {
   readonly buckets: number[];
@@ -19,7 +25,12 @@ interface Totals {
   sumUs: number;
 }
 
-const quoted = (text: string): string => `"${text.replace(/[\\"]/g, '\\$&').replaceAll('\n', '\\n')}"`;
+/** A new line has an escape of its own. Other control characters have none, and are spelled out. */
+const quoted = (text: string): string =>
+  `"${text
+    .split('\n')
+    .map((line) => printable(line).replace(/[\\"]/g, '\\$&'))
+    .join('\\n')}"`;
 
 function labelsOf({ service, name, key }: OperationState): string {
   const labels = {
@@ -66,13 +77,15 @@ export class Metrics {
   readonly jaegerFailures: Counter;
   private readonly registry = new Registry();
   private readonly refusals: Counter<'reason'>;
-  private readonly core: ControllerCore;
+  private readonly control: ControlLoop;
   private readonly totals = new WeakMap<OperationState, Totals>();
-  private operationRefusalsCounted = 0;
 
-  constructor(core: ControllerCore, journal: Journal, watch: AnomalyWatch | undefined) {
-    this.core = core;
-    core.listeners.push({ summaryCounted: (operation, summary) => this.add(operation, summary) });
+  constructor(control: ControlLoop, { health, progress }: Watched) {
+    this.control = control;
+    control.listeners.push({
+      summaryCounted: (operation, summary, atBounds) => this.add(operation, summary, atBounds),
+      spansRefused: (reason, count) => this.refuse(reason, count),
+    });
     const about = (name: string, help: string): { name: string; help: string; registers: Registry[] } => ({
       name: `spanwise_${name}`,
       help,
@@ -89,18 +102,18 @@ export class Metrics {
     this.epochSeconds = new Histogram(about('epoch_duration_seconds', 'Time taken to close an epoch.'));
     this.storeBytes = new Gauge(about('store_size_bytes', 'Room that the store takes up.'));
     this.jaegerFailures = new Counter(about('jaeger_poll_failures_total', 'Polls of Jaeger that failed.'));
-    for (const reason of [...Object.keys(LIMITS), ...OTHER_REFUSALS]) this.refusals.inc({ reason }, 0);
+    for (const reason of REFUSALS) this.refusals.inc({ reason }, 0);
     const gauges: [string, string, () => number][] = [
       [
         'store_writable',
         'Whether the latest write to the store succeeded.',
-        () => Number(journal.failure === undefined),
+        () => Number(health.failure === undefined),
       ],
-      ['unsaved_epochs', 'Epochs of learning that a crash would lose.', () => journal.findings.unsavedEpochs],
-      ['store_shards_down', 'Shards of the store that cannot be reached.', () => journal.shardsDown],
-      ['agents', 'Agents that have reported in the last three epochs.', () => core.overview(0).agents],
-      ['operations', 'Operations being ranked.', () => core.learner.ranked.length],
-      ['open_traces', 'Traces waiting for more spans.', () => core.assembler.open.traces.size],
+      ['unsaved_epochs', 'Epochs of learning that a crash would lose.', () => progress.unsavedEpochs],
+      ['store_shards_down', 'Shards of the store that cannot be reached.', () => health.shardsDown],
+      ['agents', 'Agents that have reported in the last three epochs.', () => control.overview(0).agents],
+      ['operations', 'Operations being ranked.', () => control.learner.ranked.length],
+      ['open_traces', 'Traces waiting for more spans.', () => progress.pipelineCounts.openTraces],
       ['resident_memory_bytes', 'Memory that the process holds.', () => process.memoryUsage.rss()],
       ['uptime_seconds', 'Time since the controller started.', () => process.uptime()],
     ];
@@ -112,7 +125,7 @@ export class Metrics {
         ),
         collect(): void {
           counter.reset();
-          counter.inc(watch?.counts[count] ?? 0);
+          counter.inc(progress.pipelineCounts[count]);
         },
       });
     }
@@ -125,11 +138,14 @@ export class Metrics {
     this.refusals.inc({ reason }, count);
   }
 
+  countTaken(source: 'otlp' | 'jaeger', { stored, refusals }: SpansTaken): void {
+    this.received.inc({ source }, stored);
+    for (const [reason, count] of Object.entries(refusals)) this.refuse(reason as Refusal, count);
+  }
+
   /** In pieces, because a fleet's metrics run to hundreds of megabytes. */
   async *text(): AsyncGenerator<string> {
-    const { learner, namer, unlearnedSpans } = this.core;
-    this.refuse('operations', namer.overflowed + unlearnedSpans - this.operationRefusalsCounted);
-    this.operationRefusalsCounted = namer.overflowed + unlearnedSpans;
+    const { learner } = this.control;
     yield await this.registry.metrics();
     const operations = learner.ranked.filter((operation) => this.totals.has(operation));
     for (const [suffix, type, help, read] of operations.length > 0 ? FAMILIES : []) {
@@ -149,7 +165,11 @@ export class Metrics {
     }
   }
 
-  private add(operation: OperationState, { count, errors, kept, duration }: OperationSummary): void {
+  private add(
+    operation: OperationState,
+    { count, errors, kept, duration }: OperationSummary,
+    atBounds?: readonly number[],
+  ): void {
     const totals = this.totals.get(operation) ?? {
       buckets: BUCKETS_US.map(() => 0),
       count: 0,
@@ -162,10 +182,6 @@ export class Metrics {
     totals.errors += errors;
     totals.kept += kept;
     totals.sumUs += duration.sum;
-    let bucket = 0;
-    duration.histogram.forEachBin((key, inBin) => {
-      while (bucket < BUCKETS_US.length && edgeOf(key) >= (BUCKETS_US[bucket] as number) * (1 - 1e-9)) bucket++;
-      if (bucket < BUCKETS_US.length) (totals.buckets[bucket] as number) += inBin;
-    });
+    addToBuckets(totals.buckets, duration, atBounds);
   }
 }

@@ -1,40 +1,21 @@
+import { Readable } from 'node:stream';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { z } from 'zod';
-import type { AnomalyWatch } from '../analysis/anomalies/watch.ts';
-import type { TraceSource } from '../analysis/selection/source.ts';
-import type { Config } from '../config/schema.ts';
-import type { AgentRoster } from '../policy/agent-roster.ts';
-import type { PolicyWaiters } from '../policy/policy-waiters.ts';
-import type { ControllerCore } from '../replay/controller-core.ts';
-import type { EpochLoop } from '../runtime/epoch-loop.ts';
-import type { Journal } from '../runtime/journal/journal.ts';
-import type { Store } from '../storage/store.ts';
-import type { Metrics } from './metrics.ts';
-import type { BodyReader } from './request-body.ts';
-import type { WorkQueue } from './work-queue.ts';
 
-/** The parts of a running controller that routes work with. */
-export interface Parts {
-  readonly core: ControllerCore;
-  readonly store: Store;
-  readonly journal: Journal;
-  readonly loop: EpochLoop;
-  readonly waiters: PolicyWaiters;
-  readonly metrics: Metrics;
-  readonly bodies: BodyReader;
-  readonly config: Config;
-  readonly source: TraceSource;
-  /** Each analysis can hold a large sample in memory, and two uploads of one file must not both store it. */
-  readonly analyses: WorkQueue;
-  readonly uploads: WorkQueue;
-  readonly roster: AgentRoster;
-  readonly watch: AnomalyWatch | undefined;
-}
-
-export interface Call<Query> extends Parts {
+export interface Call<Query> {
   readonly query: Query;
   readonly request: FastifyRequest;
   readonly reply: FastifyReply;
+  /** Aborts when the client hangs up before it has its answer. */
+  readonly signal: AbortSignal;
+  /** Reads the body, within the controller's limits. It must be of one of the types that the route takes. */
+  body(): Promise<Buffer>;
+}
+
+/** Whether the store works, as far as routes need to know. */
+export interface StoreStatus {
+  readonly failure: string | undefined;
+  readonly shardsDown: number;
 }
 
 /** A route, declared once for the server and for the OpenAPI description. */
@@ -58,4 +39,13 @@ export interface Route<Query = never> {
 /** Ties the handler's `query` to its schema. */
 export function route<Query>(declared: Route<Query> & { query?: z.ZodType<Query> }): Route {
   return declared;
+}
+
+/** Sends JSON that another thread has written. */
+export function sendJson(reply: FastifyReply, pieces: readonly Uint8Array[]): FastifyReply {
+  reply.type('application/json; charset=utf-8').header(
+    'content-length',
+    pieces.reduce((sum, { length }) => sum + length, 0),
+  );
+  return reply.send(Readable.from(pieces));
 }

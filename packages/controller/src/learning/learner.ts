@@ -1,19 +1,23 @@
 import { SpanKind } from '@opentelemetry/api';
 import type { OperationKey } from '@spanwise/sampler/internal';
-import { appendTo } from '../model/append-to.ts';
-import { siblingsCoveredBy } from '../model/covering-leaf.ts';
-import { criticalPath } from '../model/critical-path.ts';
-import { selfTime, timeOutside } from '../model/self-time.ts';
-import type { Span } from '../model/span.ts';
-import { isAwaited, isRemote, type SpanNode, type TraceTree } from '../model/tree.ts';
+import type { TraceDigests } from '../api/assembly.ts';
+import { entryOf } from '../model/entry-of.ts';
+import { OperationMap } from '../model/operation-map.ts';
 import { allocate, type SavedPins } from './allocation.ts';
 import { Endpoint } from './endpoint.ts';
 import { OperationState } from './operation-state.ts';
 import { Scoring } from './scoring.ts';
 import type { LearnerSettings } from './settings.ts';
 
-/** Five times a fleet of 4,000 services. */
-const MAX_OPERATIONS = 200_000;
+const SPANS_PER_UNIT_OF_WORK = 20;
+
+function addSpan(endpoint: Endpoint, operation: OperationState, digests: TraceDigests, span: number): void {
+  const selfUs = digests.selfUs[span] as number;
+  const calleePlace = digests.callee[span] as number;
+  if (calleePlace >= 0 && operation.key.kind === SpanKind.CLIENT) operation.callee = digests.services[calleePlace];
+  operation.ownTime.addFromTrace(selfUs / 1000, calleePlace >= 0, digests.coversSibling[span] === 1);
+  endpoint.addCall(operation, selfUs, operation.ownTime.isCoveringLeaf ? selfUs : (digests.criticalUs[span] as number));
+}
 
 /** Learns which operations explain latency. It does no I/O, and its only clock is the count of epochs. */
 export class Learner {
@@ -26,59 +30,43 @@ export class Learner {
   random: () => number;
   /** By root operation. */
   readonly endpoints: Map<OperationState, Endpoint> = new Map();
-  /** By service, then by target or else name, so that a look-up builds no string. */
-  private readonly index = new Map<string, Map<string, OperationState[]>>();
-  private operations: OperationState[] = [];
+  readonly index: OperationMap<OperationState> = new OperationMap();
+  private readonly maxOperations: number;
+  operations: OperationState[] = [];
   private readonly settings: LearnerSettings;
   private readonly scoring: Scoring;
   private nextSerial = 0;
 
-  constructor(settings: LearnerSettings, random: () => number) {
+  constructor(settings: LearnerSettings, random: () => number, maxOperations: number = Infinity) {
+    this.maxOperations = maxOperations;
     this.settings = settings;
     this.scoring = new Scoring(settings, () => this.random());
     this.random = random;
   }
 
-  find(service: string, { scope, kind, name, target }: OperationKey): OperationState | undefined {
-    const candidates = this.index.get(service)?.get(target || name);
-    return candidates?.find(
-      ({ key }) => key.kind === kind && key.name === name && key.target === target && key.scope === scope,
-    );
-  }
-
-  operationOf({ service, key }: Span): OperationState | undefined {
-    return key && this.find(service, key);
-  }
-
   /** Undefined when the learner is full. */
   findOrAdd(service: string, key: OperationKey): OperationState | undefined {
-    const known = this.find(service, key);
-    if (known || this.operations.length >= MAX_OPERATIONS) return known;
+    const known = this.index.get(service, key);
+    if (known || this.operations.length >= this.maxOperations) return known;
     const operation = new OperationState(this.nextSerial++, service, key, this.epoch);
     this.enter(operation);
     return operation;
   }
 
-  /** Takes a whole trace with one top. It shows who serves which endpoint, and who is on its critical path. */
-  addTrace({ tops, nodes }: TraceTree): void {
-    const top = tops[0] as SpanNode;
-    const operations = new Map<SpanNode, OperationState | undefined>();
-    for (const node of nodes) operations.set(node, node.span.key && this.findOrAdd(node.span.service, node.span.key));
-    const root = operations.get(top);
-    if (root === undefined) return;
-    const endpoint = this.endpoints.get(root) ?? new Endpoint();
-    this.endpoints.set(root, endpoint);
-    endpoint.addTrace();
-    const path = criticalPath(top, (node) => operations.get(node)?.ownTime.isCoveringLeaf ?? false);
-    const critical = new Map(path.map((step) => [step.node, step.exclusiveUs]));
-    for (const [node, operation] of operations) {
-      if (operation === undefined) continue;
-      const covered = siblingsCoveredBy(node);
-      const ownUs = covered.length > 0 ? timeOutside(node, covered) : selfTime(node);
-      const callee = node.children.find((child) => isRemote(child) && isAwaited(child));
-      if (callee && node.span.kind === SpanKind.CLIENT) operation.callee = callee.span.service;
-      operation.ownTime.addFromTrace(ownUs / 1000, callee !== undefined, covered.length > 0);
-      endpoint.addCall(operation, ownUs, operation.ownTime.isCoveringLeaf ? ownUs : (critical.get(node) ?? 0));
+  /** Whole traces show who serves which endpoint, and who is on its critical path. It yields the work done, so that the caller can pause. */
+  *addTraces(digests: TraceDigests): Generator<number> {
+    const operations = digests.operations.map(({ service, key }) => this.findOrAdd(service, key));
+    const operationAt = (span: number): OperationState | undefined => operations[digests.operation[span] as number];
+    let span = 0;
+    for (const count of digests.spanCounts) {
+      const root = operationAt(span);
+      const endpoint = root && entryOf(this.endpoints, root, () => new Endpoint());
+      endpoint?.addTrace();
+      for (const end = span + count; span < end; span++) {
+        const operation = operationAt(span);
+        if (endpoint && operation) addSpan(endpoint, operation, digests, span);
+        if (span % SPANS_PER_UNIT_OF_WORK === 0) yield 1;
+      }
     }
   }
 
@@ -108,10 +96,7 @@ export class Learner {
   }
 
   private enter(operation: OperationState): void {
-    const { service, key } = operation;
-    const byText = this.index.get(service) ?? new Map<string, OperationState[]>();
-    this.index.set(service, byText);
-    appendTo(byText, key.target || key.name, operation);
+    this.index.set(operation.service, operation.key, operation);
     this.operations.push(operation);
   }
 

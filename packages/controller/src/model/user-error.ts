@@ -1,12 +1,10 @@
 /** A failure whose message says all that the user needs, so it is shown without a stack trace. */
-export class UserError extends Error {
-  readonly exitCode: 1 | 2;
+export class UserError extends Error {}
 
-  constructor(message: string, exitCode: 1 | 2 = 1) {
-    super(message);
-    this.exitCode = exitCode;
-  }
-}
+/** What was asked for is wrong in itself: a flag, a setting or a parameter. */
+export class UsageError extends UserError {}
+
+export class NotFoundError extends UserError {}
 
 const SYSTEM_REASONS: Record<string, string> = {
   ENOENT: 'no such file or folder',

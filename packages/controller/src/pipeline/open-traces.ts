@@ -2,9 +2,8 @@ import { SpanKind } from '@opentelemetry/api';
 import { identityOf } from '../model/identity.ts';
 import type { Span } from '../model/span.ts';
 
-/** The spans of closed traces are remembered in two generations of this many, to tell a repeat from a late span. */
+/** The spans of closed traces are remembered in two generations of up to this many, to tell a repeat from a late span. */
 const GENERATION_SPANS = 500_000;
-const IDENTITY_LENGTH = 17;
 
 export interface OpenTrace {
   readonly traceId: string;
@@ -12,6 +11,8 @@ export interface OpenTrace {
   readonly firstTick: number;
   lastTick: number;
   hasRoot: boolean;
+  /** About what its spans took to send. */
+  bytes: number;
   /** A span is known to be missing. */
   thinned: boolean;
   /** The spans of an earlier part of this trace, which was closed before these came. */
@@ -26,12 +27,27 @@ export class OpenTraces {
   private closedBefore = new Map<string, string>();
   private closedSpanCount = 0;
 
+  private readonly generationSpans: number;
+
+  constructor(mostRemembered: number = GENERATION_SPANS) {
+    this.generationSpans = Math.min(GENERATION_SPANS, mostRemembered);
+  }
+
   touch(traceId: string, tick: number): OpenTrace {
     let trace = this.traces.get(traceId);
     if (trace === undefined) {
       const earlier = this.closed.get(traceId) ?? this.closedBefore.get(traceId);
       const closedSpans = earlier === undefined ? undefined : new Set(earlier.match(/.{17}/g));
-      trace = { traceId, spans: [], firstTick: tick, lastTick: tick, hasRoot: false, thinned: false, closedSpans };
+      trace = {
+        traceId,
+        spans: [],
+        firstTick: tick,
+        lastTick: tick,
+        hasRoot: false,
+        bytes: 0,
+        thinned: false,
+        closedSpans,
+      };
       this.traces.set(traceId, trace);
     }
     trace.lastTick = tick;
@@ -47,27 +63,28 @@ export class OpenTraces {
     return true;
   }
 
-  close({ traceId, spans, closedSpans }: OpenTrace): void {
+  close({ traceId, spans, closedSpans = new Set() }: OpenTrace): void {
     this.traces.delete(traceId);
     this.spanCount -= spans.length;
-    this.remember(spans, traceId, closedSpans);
+    this.noteClosed(traceId, [...closedSpans].join(''), spans);
   }
 
-  /** Notes one trace's spans as closed. */
-  remember(
-    spans: readonly Span[],
-    traceId: string = (spans[0] as Span).traceId,
-    closedSpans: Iterable<string> = [],
-  ): void {
-    if (this.closedSpanCount > GENERATION_SPANS) {
+  /** Notes some of one trace's spans as closed, besides those that are already. */
+  remember(spans: readonly Span[]): void {
+    const { traceId } = spans[0] as Span;
+    this.noteClosed(traceId, this.closed.get(traceId) ?? this.closedBefore.get(traceId) ?? '', spans);
+  }
+
+  private noteClosed(traceId: string, earlier: string, spans: readonly Span[]): void {
+    if (this.closedSpanCount > this.generationSpans) {
       this.closedBefore = this.closed;
       this.closed = new Map();
       this.closedSpanCount = 0;
     }
-    const identities = [...closedSpans, ...spans.map(identityOf)].join('');
+    const identities = earlier + spans.map(identityOf).join('');
     this.closed.set(traceId, identities);
     // An entry costs about as much as four spans.
-    this.closedSpanCount += identities.length / IDENTITY_LENGTH + 4;
+    this.closedSpanCount += spans.length + 4;
   }
 }
 

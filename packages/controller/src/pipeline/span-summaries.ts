@@ -1,15 +1,11 @@
-import { Histogram, type OperationSummary } from '@spanwise/agent/internal';
+import { Histogram } from '@spanwise/agent/internal';
 import { type OperationKey, operationId } from '@spanwise/sampler/internal';
+import type { TimedSummary } from '../api/assembly.ts';
+import { BUCKETS_US } from '../model/duration-buckets.ts';
 import { localSelfTime } from '../model/self-time.ts';
 import type { SpanNode } from '../model/tree.ts';
 
 const MINUTE_US = 60e6;
-
-export interface TimedSummary {
-  readonly service: string;
-  readonly timeMs: number;
-  readonly summary: OperationSummary;
-}
 
 class Times {
   readonly histogram = new Histogram();
@@ -29,6 +25,7 @@ interface Tally {
   roots: number;
   duration: Times;
   selfTime: Times;
+  atBounds: number[];
 }
 
 interface OperationTallies {
@@ -49,13 +46,15 @@ export class SpanSummaries {
     const minute = Math.floor((span.startUs || nowMs * 1000) / MINUTE_US);
     let tally = byMinute.get(minute);
     if (tally === undefined) {
-      tally = { count: 0, errors: 0, roots: 0, duration: new Times(), selfTime: new Times() };
+      tally = { count: 0, errors: 0, roots: 0, duration: new Times(), selfTime: new Times(), atBounds: [] };
       byMinute.set(minute, tally);
     }
     tally.count++;
     tally.errors += Number(span.failed);
     tally.roots += Number(span.parentId === '');
     tally.duration.add(span.durationUs);
+    const bound = span.durationUs % 50 === 0 ? BUCKETS_US.indexOf(span.durationUs) : -1;
+    if (bound >= 0) tally.atBounds[bound] = (tally.atBounds[bound] ?? 0) + 1;
     tally.selfTime.add(children.length === 0 ? span.durationUs : localSelfTime(node));
   }
 
@@ -64,8 +63,9 @@ export class SpanSummaries {
     this.operations = new Map();
     this.byKey = new Map();
     return [...operations.values()].flatMap(({ service, key, byMinute }) =>
-      [...byMinute].map(([minute, totals]) => ({
+      [...byMinute].map(([minute, { atBounds, ...totals }]) => ({
         service,
+        atBounds,
         timeMs: (minute * MINUTE_US) / 1000,
         // As untraced, since no policy reaches these spans and a budget must not count on one.
         summary: { ...key, ...totals, kept: 0, rescued: 0, untraced: totals.count },

@@ -1,6 +1,6 @@
 import type { Report } from '@spanwise/agent/internal';
 import { RANDOM_RANGE, traceRandom } from '@spanwise/sampler/internal';
-import { LIMITS } from '../config/limits.ts';
+import type { Limits } from '../config/limits.ts';
 import { assembleTrace } from '../model/assemble.ts';
 import { mayBeThinned, passedGate, wasRescued } from '../model/gate-marks.ts';
 import type { Span } from '../model/span.ts';
@@ -29,14 +29,17 @@ export interface CallKnowledge {
 
 /** Gathers live spans into traces, and tells the whole ones from the rest. Its ticks are epochs. */
 export class TraceAssembler {
-  readonly open: OpenTraces = new OpenTraces();
+  readonly open: OpenTraces;
+  private readonly limits: Limits;
   /** For each recent epoch, each service's lowest `wholeBelow`. */
   private readonly marks = new Map<number, Map<string, number>>();
   private readonly windowEpochs: number;
   private readonly longestEpochs: number;
   private readonly epsilon: number;
 
-  constructor(windowEpochs: number, epsilon: number) {
+  constructor(windowEpochs: number, epsilon: number, limits: Limits) {
+    this.limits = limits;
+    this.open = new OpenTraces(limits.openSpans);
     this.windowEpochs = windowEpochs;
     this.longestEpochs = Math.max(windowEpochs, ROOTLESS_EPOCHS) * 4;
     this.epsilon = epsilon;
@@ -44,8 +47,8 @@ export class TraceAssembler {
 
   /** The limit that has been reached, if any. */
   get fullOf(): 'openTraces' | 'openSpans' | undefined {
-    if (this.open.traces.size >= LIMITS.openTraces) return 'openTraces';
-    return this.open.spanCount >= LIMITS.openSpans ? 'openSpans' : undefined;
+    if (this.open.traces.size >= this.limits.openTraces) return 'openTraces';
+    return this.open.spanCount >= this.limits.openSpans ? 'openSpans' : undefined;
   }
 
   /** The epoch in which the oldest open trace began. */
@@ -53,23 +56,27 @@ export class TraceAssembler {
     return this.open.traces.values().next().value?.firstTick;
   }
 
-  addReport(report: Report, tick: number): void {
+  addReport(report: Report, tick: number, nowMs: number): void {
     const hasRoom = this.fullOf === undefined;
     const marks = this.marks.get(tick) ?? new Map<string, number>();
     this.marks.set(tick, marks);
     marks.set(report.service, Math.min(marks.get(report.service) ?? 1, hasRoom ? report.wholeBelow : 0));
     if (!hasRoom) return;
     for (const traceId of report.thinnedTraceIds) this.open.touch(traceId, tick).thinned = true;
-    for (const span of spansInReport(report)) this.add(span, tick);
+    for (const span of spansInReport(report, nowMs)) this.add(span, tick);
   }
 
-  /** False when the span's trace is at its limit. */
-  add(span: Span, tick: number): boolean {
+  /** Returns the limit that the span's trace has reached, if that leaves no room for it. */
+  add(span: Span, tick: number, bytes = 0): 'spansPerTrace' | 'bytesPerTrace' | undefined {
     const trace = this.open.touch(span.traceId, tick);
-    const hasRoom = trace.spans.length + (trace.closedSpans?.size ?? 0) < LIMITS.spansPerTrace;
-    if (hasRoom) this.open.add(trace, slim(span, trace.traceId));
-    else trace.thinned = true;
-    return hasRoom;
+    const isTooLong = trace.spans.length + (trace.closedSpans?.size ?? 0) >= this.limits.spansPerTrace;
+    if (isTooLong || trace.bytes + bytes > this.limits.bytesPerTrace) {
+      trace.thinned = true;
+      return isTooLong ? 'spansPerTrace' : 'bytesPerTrace';
+    }
+    trace.bytes += bytes;
+    this.open.add(trace, slim(span, trace.traceId));
+    return undefined;
   }
 
   *close(tick: number, calls: CallKnowledge, isLast: boolean): Generator<ClosedTrace> {

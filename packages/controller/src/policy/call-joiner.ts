@@ -3,20 +3,25 @@ import type { OperationState } from '../learning/operation-state.ts';
 
 /** A call's two halves can fall on either side of an epoch's end, and one report can be late. */
 const EPOCHS_TO_WAIT = 2;
-const MAX_WAITING = 1_000_000;
 
 /** Matches client spans with the entry spans that answered them, and charges each client only the difference. */
 export class CallJoiner {
   private readonly calls = new Map<number, { operation: OperationState; micros: number; tick: number }>();
   private readonly answers = new Map<number, { service: string; micros: number; tick: number }>();
 
+  private readonly maxWaiting: number;
+
+  constructor(maxWaiting: number) {
+    this.maxWaiting = maxWaiting;
+  }
+
   addCalls(operation: OperationState, { ids, micros }: Calls, tick: number): void {
-    if (this.calls.size >= MAX_WAITING) return;
+    if (this.calls.size >= this.maxWaiting) return;
     for (const [index, id] of ids.entries()) this.calls.set(id, { operation, micros: micros[index] as number, tick });
   }
 
   addAnswers(service: string, { ids, micros }: Calls, tick: number): void {
-    if (this.answers.size >= MAX_WAITING) return;
+    if (this.answers.size >= this.maxWaiting) return;
     for (const [index, id] of ids.entries()) {
       // A callee with no agent passes the id on to all that it calls. The longest of those is the best guess.
       const answer = { service, micros: micros[index] as number, tick };

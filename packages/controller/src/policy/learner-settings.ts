@@ -1,17 +1,17 @@
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import type { Config } from '../config/schema.ts';
+import { type Config, learningSettingsOf } from '../config/schema.ts';
 import type { LearnerSettings } from '../learning/settings.ts';
 import { UTILITIES, type Utility } from '../learning/utilities.ts';
-import { reasonOf, UserError } from '../model/user-error.ts';
+import { reasonOf, UsageError } from '../model/user-error.ts';
 
 /** A user's function must not be able to stop the learning. A bad result counts as 0, and is reported once. */
 async function loadUtility(path: string, warn: (message: string) => void): Promise<Utility> {
   const { default: utility } = await import(pathToFileURL(resolve(path)).href).catch((error) => {
-    throw new UserError(`utilityModule: cannot load ${path}: ${reasonOf(error).replace(/ imported from .*/s, '')}.`, 2);
+    throw new UsageError(`utilityModule: cannot load ${path}: ${reasonOf(error).replace(/ imported from .*/s, '')}.`);
   });
   if (typeof utility !== 'function')
-    throw new UserError(`utilityModule: ${path} must export a function as its default.`, 2);
+    throw new UsageError(`utilityModule: ${path} must export a function as its default.`);
   let hasWarned = false;
   return (facts) => {
     let problem: string;
@@ -29,18 +29,7 @@ async function loadUtility(path: string, warn: (message: string) => void): Promi
 }
 
 export async function learnerSettingsOf(config: Config, warn: (message: string) => void): Promise<LearnerSettings> {
-  const { percentile, epsilon, budget, pins, knownAfterSpans, utilityModule } = config;
-  return {
-    epochMs: config.epoch,
-    percentile,
-    epsilon,
-    utility: utilityModule ? await loadUtility(utilityModule, warn) : UTILITIES[config.utility],
-    budget,
-    pins,
-    knownAfterSpans,
-    expireAfterMs: config.expireAfter,
-    acceptAfterMs: config.acceptAfter,
-    traceWindowMs: config.traceWindow,
-    rewrite: config.rewrite,
-  };
+  const { utilityModule } = config;
+  const utility = utilityModule ? await loadUtility(utilityModule, warn) : UTILITIES[config.utility];
+  return { ...learningSettingsOf(config), utility };
 }

@@ -1,5 +1,5 @@
 import type { Attributes } from '@opentelemetry/api';
-import { LIMITS } from '../config/limits.ts';
+import { MAX_ATTRIBUTE_LENGTH } from '../config/limits.ts';
 import type { Span } from '../model/span.ts';
 
 function cutIn(attributes: Attributes): number {
@@ -7,8 +7,8 @@ function cutIn(attributes: Attributes): number {
   for (const key in attributes) {
     const value = attributes[key];
     const text = typeof value === 'object' ? String(value) : value;
-    if (typeof text !== 'string' || text.length <= LIMITS.attributeLength) continue;
-    attributes[key] = text.slice(0, LIMITS.attributeLength);
+    if (typeof text !== 'string' || text.length <= MAX_ATTRIBUTE_LENGTH) continue;
+    attributes[key] = text.slice(0, MAX_ATTRIBUTE_LENGTH);
     cut++;
   }
   return cut;

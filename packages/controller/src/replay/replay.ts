@@ -6,7 +6,8 @@ import type { Span } from '../model/span.ts';
 import type { Trace } from '../model/trace.ts';
 import { isRemote, type SpanNode } from '../model/tree.ts';
 import { OperationNamer } from '../pipeline/operation-namer.ts';
-import { ControllerCore, graceMsOf } from './controller-core.ts';
+import { graceMsOf } from '../policy/control-loop.ts';
+import { ControllerCore } from './controller-core.ts';
 import { type PlayingSpan, SimulatedService, type SimulatedServiceOptions } from './simulated-service.ts';
 import { type Moment, Timeline } from './timeline.ts';
 

@@ -1,6 +1,6 @@
 import { edgeOf, type Histogram, widthOf } from '@spanwise/agent/internal';
 import type { History, HistoryColumn } from '../api/history.ts';
-import { type HistoryStep, type OperationFilter, RESOLUTIONS, type Store } from './store.ts';
+import { type HistoryReader, type HistoryStep, type OperationFilter, RESOLUTIONS } from './store.ts';
 
 /** A log axis has no place for zero, so shorter times are drawn here. */
 const SHORTEST_US = 0.1;
@@ -73,7 +73,7 @@ function binned(histogram: Histogram, rowOf: ReadonlyMap<number, number>): Pick<
 }
 
 /** One operation's durations over time, as a heat map that fits a viewport. */
-export async function historyFor(store: Store, viewport: Viewport): Promise<History> {
+export async function historyFor(store: HistoryReader, viewport: Viewport): Promise<History> {
   const resolutionMs = resolutionFor(viewport, await store.horizons());
   const first = Math.floor(viewport.fromMs / resolutionMs);
   const end = Math.ceil(viewport.toMs / resolutionMs);

@@ -10,10 +10,12 @@ import { SpanSummaries } from '../pipeline/span-summaries.ts';
 import { toHistogramRecord, toTraceRecord } from './records.ts';
 import { type ProfiledTrace, type Store, StoreError } from './store.ts';
 
-const SPANS_PER_WRITE = 20_000;
+const SPANS_PER_WRITE = 5000;
+
+export type ImportTarget = Pick<Store, 'write' | 'spansOf' | 'exchange'>;
 
 async function importBatch(
-  store: Store,
+  store: ImportTarget,
   batch: readonly ReadTrace[],
   totals: Imported,
   nowMs: number,
@@ -52,7 +54,7 @@ async function importBatch(
 
 /** A batch whose spans are there is stored whole, and known spans are passed over, so an import that was cut short can simply be repeated. */
 export async function importTraces(
-  store: Store,
+  store: ImportTarget,
   traces: AsyncIterable<ReadTrace>,
   now: () => number,
   epsilon: number,
@@ -69,6 +71,5 @@ export async function importTraces(
     size = 0;
   }
   if (batch.length > 0) await importBatch(store, batch, totals, now(), epsilon);
-  await store.maintain(now());
   return totals;
 }

@@ -2,7 +2,7 @@ import type { SpanCount } from '../api/ranking.ts';
 import type { BeliefPoint, SavingsPoint } from '../api/trends.ts';
 import type { Learner } from '../learning/learner.ts';
 import { keyOfName, type OperationName } from '../model/operation-name.ts';
-import type { Period, Reading, Store } from './store.ts';
+import type { DecisionReader, Period, Reading } from './store.ts';
 
 // A stored format: a field's place in its list never changes.
 const SAVINGS = ['spans', 'kept', 'rescued', 'untraced', 'withoutAgent'] as const;
@@ -43,13 +43,13 @@ const toPoint = <Point>(fields: readonly string[], { timeMs, values }: Reading):
     ...Object.fromEntries(fields.map((field, at) => [field, Number((values[at] ?? 0).toPrecision(4))])),
   }) as Point;
 
-export async function savingsIn(store: Store, period: Period): Promise<SavingsPoint[]> {
+export async function savingsIn(store: DecisionReader, period: Period): Promise<SavingsPoint[]> {
   return (await store.readings([SAVINGS_SERIES], period)).map((reading) => toPoint(SAVINGS, reading));
 }
 
 /** A list for each operation. */
 export async function beliefsIn(
-  store: Store,
+  store: DecisionReader,
   operations: readonly OperationName[],
   period: Period,
 ): Promise<BeliefPoint[][]> {

@@ -5,13 +5,13 @@ import { DEFAULT_SAMPLE } from '../analysis/selection/selection.ts';
 import type { Listing, Reader, TraceSource } from '../analysis/selection/source.ts';
 import { assembleTrace } from '../model/assemble.ts';
 import { groupByTrace, type Span } from '../model/span.ts';
-import type { Store, TraceRecord } from './store.ts';
+import type { StateReader, TraceReader, TraceRecord } from './store.ts';
 
 /** The prefix of the states that hold saved flows. */
 export const FLOW_STATE = 'flow/';
 /** A sample of large traces is smaller: it has at most this many spans for each trace that was asked for. */
 const SPANS_PER_TRACE = 40;
-const SPANS_PER_READ = 25_000;
+const SPANS_PER_READ = 10_000;
 
 /** Ids in lists of about `SPANS_PER_READ` spans, as long as there is room. The first trace always has it. */
 function batchesOf(records: readonly TraceRecord[], room: number): string[][] {
@@ -39,10 +39,14 @@ function* handOver(traces: readonly Span[][], reader: Reader): Generator<number,
 export class StoreSource implements TraceSource {
   readonly hasBaseline = false;
   readonly pace: TraceSource['pace'];
-  private readonly store: Store;
+  private readonly store: TraceReader & StateReader;
   private readonly configured: Readonly<Record<string, string>>;
 
-  constructor(store: Store, configuredFlows: Readonly<Record<string, string>>, pace: TraceSource['pace']) {
+  constructor(
+    store: TraceReader & StateReader,
+    configuredFlows: Readonly<Record<string, string>>,
+    pace: TraceSource['pace'],
+  ) {
     this.store = store;
     this.configured = configuredFlows;
     this.pace = pace;

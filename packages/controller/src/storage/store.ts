@@ -36,8 +36,8 @@ export interface TraceIndex {
   /** The traces that `find` chooses from, and those that it passes over. */
   count(filter: TraceFilter): Promise<Coverage>;
   census(filter: TraceFilter, withHops: boolean): Promise<Census>;
-  /** From the start of the first trace to just after that of the last. Traces with no time do not count. */
-  extent(): Promise<{ fromMs: number; toMs: number } | undefined>;
+  /** From the start of the first trace to just after that of the last. Those with no time, or after `untilMs`, do not count. */
+  extent(untilMs?: number): Promise<{ fromMs: number; toMs: number } | undefined>;
 }
 
 /** The durations of one operation's spans, in microseconds, around one time. */
@@ -137,36 +137,70 @@ export const historyKeptMs = (level: number, { historyMs }: Retention): number =
 /** The store could not be written or read. What it had acknowledged is safe. */
 export class StoreError extends Error {}
 
-/** Every back end passes the same conformance suite. */
-export interface Store {
-  readonly index: TraceIndex;
-  /** Only where several controllers can share it. */
-  readonly exchange?: Exchange;
+export interface StoreWriter {
   /** Resolves once the data would survive a crash. */
   write(write: Write): Promise<void>;
+}
+
+export interface TraceReader {
+  readonly index: TraceIndex;
   /** As they were received, repeats included. */
   spansOf(traceIds: readonly string[]): Promise<Span[]>;
-  /**
-   * `open` has the spans stored since then whose trace has had no record since. `closed` has the other spans of those
-   * traces, and of the latest traces, so that repeats can be told.
-   */
-  recovery(sinceMs: number): Promise<{ open: Span[]; closed: Span[] }>;
   /** The newest first. A trace with late spans has a record for each part. */
   traces(filter: { traceId?: string; wholeWith?: OperationFilter }, limit: number): Promise<TraceRecord[]>;
+}
+
+export interface HistoryReader {
   /** The steps that have data, in order. */
   history(query: HistoryQuery): Promise<HistoryStep[]>;
+  /** For each resolution, the time before which retention has removed data. */
+  horizons(): Promise<number[]>;
+}
+
+/** What the learner has decided over time. */
+export interface DecisionReader {
   /** The newest first. */
   policies(service: string, limit: number): Promise<PolicyRecord[]>;
   /** The means of the steps that have any, in order. */
   readings(series: readonly string[], period: Period): Promise<Reading[]>;
-  /** The highest sequence of each agent. */
-  receipts(): Promise<Receipt[]>;
+}
+
+export interface StateReader {
   state(name: string): Promise<string[]>;
   /** The first document of each state whose name begins so, by the rest of its name. */
   states(prefix: string): Promise<Map<string, string>>;
-  /** For each resolution, the time before which retention has removed data. */
-  horizons(): Promise<number[]>;
+}
+
+/** Some of the spans that a restart needs. A trace's closed spans come before its open ones. */
+export interface RecoveredSpans {
+  /** Stored since the given time, with no record of their trace since. */
+  readonly open: Span[];
+  /** The other spans of those traces, and of the latest traces, so that repeats can be told. */
+  readonly closed: Span[];
+}
+
+export interface RecoveryReader {
+  /** In parts, since all of it may not fit in memory. */
+  recovery(sinceMs: number): AsyncIterable<RecoveredSpans>;
+  /** The highest sequence of each agent. */
+  receipts(): Promise<Receipt[]>;
+}
+
+export interface Maintainer {
   /** Rolls histograms up and applies the retention. Returns the bytes in use. */
   maintain(nowMs: number, retention?: Retention): Promise<number>;
+}
+
+/** A back end is all of these, and passes the conformance suite. Each user of it asks only for what it needs. */
+export interface Store
+  extends StoreWriter,
+    TraceReader,
+    HistoryReader,
+    DecisionReader,
+    StateReader,
+    RecoveryReader,
+    Maintainer {
+  /** Only where several controllers can share it. */
+  readonly exchange?: Exchange;
   close(): Promise<void>;
 }

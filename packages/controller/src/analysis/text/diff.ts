@@ -2,7 +2,7 @@ import { diffArrays } from 'diff';
 import { distance as levenshtein } from 'fastest-levenshtein';
 import { labelOf, type Named, namedOf } from '../../model/names.ts';
 import { mainTop, type Trace } from '../../model/trace.ts';
-import { UserError } from '../../model/user-error.ts';
+import { NotFoundError } from '../../model/user-error.ts';
 import { percent } from '../../model/wording.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { number, ParameterError, withDefault } from '../parameters.ts';
@@ -168,7 +168,9 @@ async function analyse({ source, filter, baseline, sample }: Selection, options:
   }) as [DiffSide, DiffSide];
   const empty = [now, before].find((side) => side.traces === 0);
   if (empty)
-    throw new UserError(`There is nothing to compare${empty === before ? ' with' : ''}: ${describeCoverage(empty)}`);
+    throw new NotFoundError(
+      `There is nothing to compare${empty === before ? ' with' : ''}: ${describeCoverage(empty)}`,
+    );
   const tasks = await source.pace(compare(sides[0].summary, sides[1].summary, options));
   return { ...now, baseline: before, distance: tasks.reduce((sum, task) => sum + task.distance, 0), tasks };
 }

@@ -1,5 +1,5 @@
 import type { Trace } from '../../model/trace.ts';
-import { UserError } from '../../model/user-error.ts';
+import { NotFoundError } from '../../model/user-error.ts';
 import { optional, type Parameter } from '../parameters.ts';
 import type { TraceSource } from '../selection/source.ts';
 
@@ -14,6 +14,6 @@ export async function findTrace(source: TraceSource, traceId: string, isBaseline
   const parts: Trace[] = [];
   await source.scan([{ filter: { traceId, partial: true, isBaseline }, take: (trace) => parts.push(trace) }]);
   const [largest] = parts.sort((a, b) => b.nodes.length - a.nodes.length);
-  if (largest === undefined) throw new UserError(`There is no trace with the id ${traceId}.`);
+  if (largest === undefined) throw new NotFoundError(`There is no trace with the id ${traceId}.`);
   return largest;
 }

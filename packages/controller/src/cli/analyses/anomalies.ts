@@ -2,7 +2,7 @@ import { type Command, Option } from 'commander';
 import { ANOMALIES, type Anomalies } from '../../analysis/anomalies/anomalies.ts';
 import { describeCause } from '../../analysis/anomalies/verdict.ts';
 import { labelOf } from '../../model/names.ts';
-import { UserError } from '../../model/user-error.ts';
+import { UsageError } from '../../model/user-error.ts';
 import { grouped, printable, timeText } from '../../model/wording.ts';
 import { askController } from '../controller-client.ts';
 import { DEFAULT_ROWS } from '../flags.ts';
@@ -26,7 +26,7 @@ function linesOf(result: Anomalies, limit = DEFAULT_ROWS): string[] {
 }
 
 async function run(paths: string[], flags: AnalysisFlags): Promise<void> {
-  if (flags.live && paths.length > 0) throw new UserError('--live asks a running controller, and takes no files.', 2);
+  if (flags.live && paths.length > 0) throw new UsageError('--live asks a running controller, and takes no files.');
   const result = flags.live
     ? await askController<Anomalies>(flags, '/api/v1/anomalies/live', 'anomalies')
     : await runAnalysis(ANOMALIES, paths, flags);

@@ -4,7 +4,7 @@ import { toFlameSvg, toFolded } from '../../analysis/critical-path/flame-exports
 import type { MergedTree } from '../../analysis/critical-path/merged-tree.ts';
 import { percentileIn, TOP_DOWN, type TopDown, titleOf } from '../../analysis/critical-path/top-down.ts';
 import { labelOf } from '../../model/names.ts';
-import { UserError } from '../../model/user-error.ts';
+import { UsageError, UserError } from '../../model/user-error.ts';
 import { counted } from '../../model/wording.ts';
 import { refuseToOverwrite, writeOutput } from '../output-file.ts';
 import { notice } from '../terminal.ts';
@@ -56,7 +56,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   for (const output of outputs)
     refuseToOverwrite(output === svg ? '--svg' : '--folded', output, [...paths, ...(flags.baseline ?? [])]);
   if ((folded !== undefined && folded === svg) || (flags.json && outputs.includes('-')))
-    throw new UserError('Two outputs cannot go to the same place.', 2);
+    throw new UsageError('Two outputs cannot go to the same place.');
   const result = await runAnalysis(TOP_DOWN, paths, flags, {
     ...(outputs.length > 0 && { endpoints: '1000' }),
     ...given,

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { FLOWS, type FlowRow, type Flows } from '../../analysis/paths/flows.ts';
 import { flowNameProblem } from '../../model/flow.ts';
-import { UserError } from '../../model/user-error.ts';
+import { UsageError } from '../../model/user-error.ts';
 import { grouped, printable } from '../../model/wording.ts';
 import { askController } from '../controller-client.ts';
 import { coverageLines, figure, metricColumns, section } from './lines.ts';
@@ -31,10 +31,10 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     return print(await runAnalysis(FLOWS, paths, flags), flags, (result) => linesOf(result, flags.limit));
   const isSave = flags.save !== undefined;
   if (paths.length > 0)
-    throw new UserError('Flows are saved in a controller. For files, use the flows setting of --config.', 2);
-  if (flowNameProblem(name)) throw new UserError(`A flow's name ${flowNameProblem(name)}.`, 2);
+    throw new UsageError('Flows are saved in a controller. For files, use the flows setting of --config.');
+  if (flowNameProblem(name)) throw new UsageError(`A flow's name ${flowNameProblem(name)}.`);
   if (isSave && flags.flow?.length !== 1)
-    throw new UserError('--save needs one --flow, such as "calls a and calls b before c".', 2);
+    throw new UsageError('--save needs one --flow, such as "calls a and calls b before c".');
   const change = isSave
     ? ({ method: 'PUT', body: { flow: flags.flow?.[0] } } as const)
     : ({ method: 'DELETE' } as const);

@@ -2,7 +2,7 @@ import { Command, Option } from 'commander';
 import type { Analysis } from '../../analysis/analysis.ts';
 import { type Given, ParameterError } from '../../analysis/parameters.ts';
 import { flagOf } from '../../config/spelling.ts';
-import { UserError } from '../../model/user-error.ts';
+import { UsageError } from '../../model/user-error.ts';
 import { addClientFlags, askController, type ClientFlags } from '../controller-client.ts';
 import { limitFlag } from '../flags.ts';
 import { inputArgument } from '../input.ts';
@@ -49,7 +49,7 @@ export function givenTo(analyses: readonly Analysis<object>[], flags: AnalysisFl
 
 /** Turns a parameter's name into its flag. */
 export function asFlagError(error: unknown): never {
-  throw error instanceof ParameterError ? new UserError(`${flagOf(error.parameter)} ${error.problem}.`, 2) : error;
+  throw error instanceof ParameterError ? new UsageError(`${flagOf(error.parameter)} ${error.problem}.`) : error;
 }
 
 /** On files, or with none on the controller's store. The result has what went wrong in reading, too. */
@@ -60,10 +60,10 @@ export async function runAnalysis<Result extends { traces: number }>(
   given: Given = givenTo([analysis], flags),
 ): Promise<Result> {
   if (flags.baseline && !('baselineFrom' in analysis.parameters))
-    throw new UserError(`--baseline does not apply to ${analysis.name}.`, 2);
+    throw new UsageError(`--baseline does not apply to ${analysis.name}.`);
   if (paths.length === 0) {
     if (flags.baseline)
-      throw new UserError('--baseline needs files to compare with. For the store, use --baseline-from.', 2);
+      throw new UsageError('--baseline needs files to compare with. For the store, use --baseline-from.');
     const pairs = Object.entries(given).flatMap(([key, values = []]) =>
       [values].flat().map((value): [string, string] => [key, value]),
     );

@@ -3,13 +3,38 @@ import {
   encodeInstructions,
   POLICY_PATH,
   POLL_HOLD_MS,
+  PREVIEWS_PATH,
   REPORTS_PATH,
+  type Report,
   WIRE_TYPE,
 } from '@spanwise/agent/internal';
 import { z } from 'zod';
+import type { PolicyWaiters } from '../../policy/policy-waiters.ts';
+import { HttpError } from '../http-error.ts';
+import type { Metrics } from '../metrics.ts';
 import { type Route, route } from '../route.ts';
 
-export const AGENT_ROUTES: Route[] = [
+/** A report is decoded on the main thread. The largest sound one, of 20,000 operations, is about half this. */
+const MAX_REPORT_BYTES = 8 * 2 ** 20;
+
+export interface AgentParts {
+  readonly reports: {
+    takeReport(report: Report, body: Uint8Array): Promise<void>;
+    previewReport(report: Report): void;
+    readonly policyEpoch: number;
+  };
+  readonly waiters: PolicyWaiters;
+  readonly metrics: Pick<Metrics, 'received'>;
+  schedule(): { epochMs: number; reportInMs: number };
+}
+
+function reportIn(body: Buffer): Report {
+  if (body.length > MAX_REPORT_BYTES)
+    throw new HttpError(413, `a report may have ${MAX_REPORT_BYTES} bytes`, 'bodyBytes');
+  return decodeReport(body);
+}
+
+export const agentRoutes = ({ reports, waiters, metrics, schedule }: AgentParts): Route[] => [
   route({
     method: 'POST',
     path: REPORTS_PATH,
@@ -25,12 +50,32 @@ export const AGENT_ROUTES: Route[] = [
       429: 'Overloaded',
       503: 'Not stored',
     },
-    async handle({ request, reply, bodies, journal, loop, metrics }) {
-      const body = await bodies.read(request, reply, [WIRE_TYPE]);
-      const report = decodeReport(body);
-      await journal.takeReport(report, body);
+    async handle(call) {
+      const body = await call.body();
+      const report = reportIn(body);
+      await reports.takeReport(report, body);
       metrics.received.inc({ source: 'agent' }, report.spans.length);
-      return reply.type(WIRE_TYPE).send(encodeInstructions(loop.schedule()));
+      return call.reply.type(WIRE_TYPE).send(encodeInstructions(schedule()));
+    },
+  }),
+  route({
+    method: 'POST',
+    path: PREVIEWS_PATH,
+    summary: 'Learn from a report without storing it, while an earlier one of its agent cannot be stored',
+    access: 'agent',
+    takes: [WIRE_TYPE],
+    gives: [WIRE_TYPE],
+    answers: {
+      200: 'Learned from. The schedule of reports',
+      400: 'Damaged',
+      413: 'Too large',
+      415: 'Not a report',
+      429: 'Overloaded',
+      503: 'The store is shared, and nothing can be learned without it',
+    },
+    async handle(call) {
+      reports.previewReport(reportIn(await call.body()));
+      return call.reply.type(WIRE_TYPE).send(encodeInstructions(schedule()));
     },
   }),
   route({
@@ -45,14 +90,14 @@ export const AGENT_ROUTES: Route[] = [
     }),
     gives: [WIRE_TYPE],
     answers: { 200: 'The schedule, and the policy if it is another. The header spanwise-epoch names its epoch' },
-    async handle({ query: { service, known, waitMs }, reply, waiters, loop, journal }) {
+    async handle({ query: { service, known, waitMs }, reply }) {
       if (waitMs > 0 && waiters.newerThan(service, known) === undefined) {
         await waiters.wait(service, known, Math.min(waitMs, POLL_HOLD_MS), (wake) => reply.raw.once('close', wake));
       }
       return reply
         .type(WIRE_TYPE)
-        .header('spanwise-epoch', journal.policyEpoch)
-        .send(encodeInstructions({ ...loop.schedule(), policy: waiters.newerThan(service, known) }));
+        .header('spanwise-epoch', reports.policyEpoch)
+        .send(encodeInstructions({ ...schedule(), policy: waiters.newerThan(service, known) }));
     },
   }),
 ];

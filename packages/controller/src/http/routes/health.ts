@@ -1,10 +1,11 @@
 import { Readable } from 'node:stream';
 import { HttpError } from '../http-error.ts';
-import { type Route, route } from '../route.ts';
+import type { Metrics } from '../metrics.ts';
+import { type Route, route, type StoreStatus } from '../route.ts';
 
 const PROMETHEUS_TEXT = 'text/plain; version=0.0.4; charset=utf-8';
 
-export const HEALTH_ROUTES: Route[] = [
+export const healthRoutes = ({ health, metrics }: { health: StoreStatus; metrics: Pick<Metrics, 'text'> }): Route[] => [
   route({
     method: 'GET',
     path: '/healthz',
@@ -19,8 +20,8 @@ export const HEALTH_ROUTES: Route[] = [
     summary: 'Whether data would be accepted',
     access: 'anyone',
     answers: { 200: 'It would', 503: 'The store cannot be written' },
-    handle({ journal }) {
-      if (journal.failure !== undefined) throw new HttpError(503, 'the store cannot be written');
+    handle() {
+      if (health.failure !== undefined) throw new HttpError(503, 'the store cannot be written');
       return { status: 'ok' };
     },
   }),
@@ -31,6 +32,6 @@ export const HEALTH_ROUTES: Route[] = [
     access: 'operator',
     gives: [PROMETHEUS_TEXT],
     answers: { 200: "Prometheus's text format" },
-    handle: ({ metrics, reply }) => reply.type(PROMETHEUS_TEXT).send(Readable.from(metrics.text())),
+    handle: ({ reply }) => reply.type(PROMETHEUS_TEXT).send(Readable.from(metrics.text())),
   }),
 ];

@@ -1,9 +1,10 @@
 import { z } from 'zod';
-import type { OperationName } from '../../model/operation-name.ts';
-import { PIN_CHOICES } from '../../model/pin.ts';
-import { savedPins, savePin } from '../../runtime/saved-pins.ts';
+import { keyOfName, type OperationName } from '../../model/operation-name.ts';
+import { type Keep, PIN_CHOICES } from '../../model/pin.ts';
+import { pinsByKey, savedPins, savePin } from '../../storage/saved-pins.ts';
+import type { StateReader, StoreWriter } from '../../storage/store.ts';
 import { HttpError } from '../http-error.ts';
-import { type Call, type Route, route } from '../route.ts';
+import { type Route, route } from '../route.ts';
 
 const MAX_PINS = 1000;
 
@@ -34,20 +35,27 @@ function completed(
   return { service, operation, target: first.target, scope: first.scope };
 }
 
-async function applyPins({ journal, store, waiters }: Call<unknown>): Promise<object> {
-  await journal.applyPins();
-  waiters.wakeThoseWithNews();
+export interface PinParts {
+  readonly store: StateReader & StoreWriter;
+  ranked(): readonly { readonly fullNames: OperationName[] }[];
+  /** Brings the policies in line with the saved pins. */
+  apply(): Promise<void>;
+}
+
+async function change({ store, apply }: PinParts, name: OperationName, keep: Keep | undefined): Promise<object> {
+  await savePin(store, name, keep, Date.now());
+  await apply();
   return { pins: await savedPins(store) };
 }
 
-export const PIN_ROUTES: Route[] = [
+export const pinRoutes = (parts: PinParts): Route[] => [
   route({
     method: 'GET',
     path: '/api/v1/pins',
     summary: 'The pins that were set through this API',
     access: 'operator',
     answers: { 200: 'Those of the configuration are not among them' },
-    handle: async ({ store }) => ({ pins: await savedPins(store) }),
+    handle: async () => ({ pins: await savedPins(parts.store) }),
   }),
   route({
     method: 'PUT',
@@ -60,13 +68,13 @@ export const PIN_ROUTES: Route[] = [
       const { keep, ...given } = call.query;
       const name = completed(
         given,
-        call.core.learner.ranked.flatMap((operation) => operation.fullNames),
+        parts.ranked().flatMap((operation) => operation.fullNames),
         'ranked',
       );
-      if (call.core.learner.savedPins.size >= MAX_PINS)
+      const pins = await pinsByKey(parts.store);
+      if (pins.size >= MAX_PINS && !pins.has(keyOfName(name)))
         throw new HttpError(409, `there can be at most ${MAX_PINS} pins`);
-      await savePin(call.store, name, keep, Date.now());
-      return applyPins(call);
+      return change(parts, name, keep);
     },
   }),
   route({
@@ -77,8 +85,7 @@ export const PIN_ROUTES: Route[] = [
     query: z.object(NAME),
     answers: { 200: 'The pins that remain', 404: 'No pin fits' },
     async handle(call) {
-      await savePin(call.store, completed(call.query, await savedPins(call.store), 'pinned'), undefined, Date.now());
-      return applyPins(call);
+      return change(parts, completed(call.query, await savedPins(parts.store), 'pinned'), undefined);
     },
   }),
 ];

@@ -1,10 +1,13 @@
 import { z } from 'zod';
 import manifest from '../../../package.json' with { type: 'json' };
 import type { Status } from '../../api/status.ts';
+import { latestPlausibleMs } from '../../model/plausibility.ts';
+import type { AgentRoster } from '../../policy/agent-roster.ts';
+import type { ControlLoop } from '../../policy/control-loop.ts';
 import { beliefsIn, savingsIn } from '../../storage/readings.ts';
-import type { Period } from '../../storage/store.ts';
+import type { DecisionReader, Period, TraceReader } from '../../storage/store.ts';
 import { HttpError } from '../http-error.ts';
-import { type Call, type Route, route } from '../route.ts';
+import { type Route, route, type StoreStatus } from '../route.ts';
 import { count, time } from './query-values.ts';
 
 const PERIOD = {
@@ -20,24 +23,37 @@ const OPERATION = {
 };
 
 /** Steps are whole epochs at fixed places, so that a chart does not shimmer as it moves. */
-function periodOf({ core, query }: Call<{ from?: number; to?: number; width: number }>): Period {
+function periodOf(query: { from?: number; to?: number; width: number }, epochMs: number): Period {
   const { to: toMs = Date.now(), from = Math.max(0, toMs - 3_600_000), width } = query;
   if (from >= toMs) throw new HttpError(400, 'from: must be before to');
-  const stepMs = Math.ceil(Math.ceil((toMs - from) / width / core.settings.epochMs) * core.settings.epochMs);
+  const stepMs = Math.ceil(Math.ceil((toMs - from) / width / epochMs) * epochMs);
   return { fromMs: Math.floor(from / stepMs) * stepMs, toMs, stepMs };
 }
 
+export interface SteeringParts {
+  readonly control: Pick<ControlLoop, 'settings' | 'learnedMs' | 'learner'>;
+  readonly store: DecisionReader & Pick<TraceReader, 'index'>;
+  readonly roster: AgentRoster;
+  readonly health: StoreStatus;
+  readonly bodyBytes: number;
+}
+
 /** What the learner has decided, and who follows it. */
-export const STEERING_ROUTES: Route[] = [
+export const steeringRoutes = ({ control, store, roster, health, bodyBytes }: SteeringParts): Route[] => [
   route({
     method: 'GET',
     path: '/api/v1/status',
     summary: "The controller's version and clock, and the period that its traces cover",
     access: 'operator',
-    answers: { 200: 'version, nowMs, epochMs, learnedMs and extent' },
-    handle: async ({ core, store, journal }): Promise<Status> => ({
-      ...{ version: manifest.version, nowMs: Date.now(), epochMs: core.settings.epochMs },
-      ...{ learnedMs: core.learnedMs, shardsDown: journal.shardsDown, extent: await store.index.extent() },
+    answers: { 200: 'version, nowMs, epochMs, learnedMs, extent and bodyBytes' },
+    handle: async (): Promise<Status> => ({
+      ...{ version: manifest.version, nowMs: Date.now(), epochMs: control.settings.epochMs },
+      ...{
+        learnedMs: control.learnedMs,
+        shardsDown: health.shardsDown,
+        extent: await store.index.extent(latestPlausibleMs(Date.now())),
+      },
+      bodyBytes,
     }),
   }),
   route({
@@ -48,8 +64,8 @@ export const STEERING_ROUTES: Route[] = [
     query: z.object(PERIOD),
     answers: { 200: 'stepMs, and points in spans a second' },
     async handle(call) {
-      const period = periodOf(call);
-      return { stepMs: period.stepMs, points: await savingsIn(call.store, period) };
+      const period = periodOf(call.query, control.settings.epochMs);
+      return { stepMs: period.stepMs, points: await savingsIn(store, period) };
     },
   }),
   route({
@@ -60,8 +76,8 @@ export const STEERING_ROUTES: Route[] = [
     query: z.object({ ...OPERATION, ...PERIOD }),
     answers: { 200: 'stepMs and points' },
     async handle(call) {
-      const period = periodOf(call);
-      return { stepMs: period.stepMs, points: (await beliefsIn(call.store, [call.query], period))[0] };
+      const period = periodOf(call.query, control.settings.epochMs);
+      return { stepMs: period.stepMs, points: (await beliefsIn(store, [call.query], period))[0] };
     },
   }),
   route({
@@ -72,8 +88,8 @@ export const STEERING_ROUTES: Route[] = [
     query: z.object({ ...PERIOD, limit: count(200).default(20) }),
     answers: { 200: 'Each with its points' },
     async handle(call) {
-      const names = call.core.learner.ranked.slice(0, call.query.limit).map((operation) => operation.fullName);
-      const points = await beliefsIn(call.store, names, periodOf(call));
+      const names = control.learner.ranked.slice(0, call.query.limit).map((operation) => operation.fullName);
+      const points = await beliefsIn(store, names, periodOf(call.query, control.settings.epochMs));
       return { trends: names.map((name, at) => ({ ...name, points: points[at] })) };
     },
   }),
@@ -84,7 +100,7 @@ export const STEERING_ROUTES: Route[] = [
     access: 'operator',
     query: z.object({ limit: count(1e6).default(1000) }),
     answers: { 200: 'Their number, and each with its policy and its health' },
-    handle({ roster, query }) {
+    handle({ query }) {
       const rows = roster.rows();
       return { count: rows.length, agents: rows.slice(0, query.limit) };
     },

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { LIMITS } from '../../config/limits.ts';
+import { MAX_NESTING } from '../../config/limits.ts';
 import { isObject, type JsonObject } from '../../model/json-object.ts';
 import { MAX_MICROS, ShapeError } from './reading.ts';
 
@@ -36,7 +36,7 @@ export const idIn = (value: unknown, digits: 16 | 32): string =>
 /** A value that no attribute can hold, as JSON text. */
 export function jsonTextOf(value: unknown): string {
   for (let level = [value], depth = 0; level.length > 0; depth++) {
-    if (depth > LIMITS.nesting) throw new ShapeError(`a value is nested more than ${LIMITS.nesting} levels deep`);
+    if (depth > MAX_NESTING) throw new ShapeError(`a value is nested more than ${MAX_NESTING} levels deep`);
     level = level.flatMap((item) => (typeof item === 'object' && item !== null ? Object.values(item) : []));
   }
   return JSON.stringify(value);

@@ -1,5 +1,6 @@
 import type { Attributes } from '@opentelemetry/api';
 import protobuf from 'protobufjs/minimal.js';
+import { LimitError } from '../../config/limits.ts';
 import type { Span, SpanEvent, SpanLink } from '../../model/span.ts';
 import { type Nested, type OtlpTime, otlpKind, otlpTimes, toAttributeValue } from './otlp-values.ts';
 import { BAD_IDS, checkNesting, MAX_MICROS, type Reject, ShapeError, serviceOf } from './reading.ts';
@@ -12,12 +13,18 @@ const NO_TIME: OtlpTime = { us: 0, ns: 0 };
 const ZEROS = /^0*$/;
 const STATUS_ERROR = 2;
 
+/** Told of each span, and of each message of any kind, before it is read. It may throw a `LimitError`. */
+export type Count = (what: 'span' | 'part') => void;
+
 class Decoder {
   private readonly bytes: Buffer;
   private readonly reader: protobuf.Reader;
   private readonly reject: Reject;
 
-  constructor(bytes: Buffer, reject: Reject) {
+  private readonly count: Count;
+
+  constructor(bytes: Buffer, reject: Reject, count: Count) {
+    this.count = count;
     this.bytes = bytes;
     this.reader = protobuf.Reader.create(bytes);
     this.reject = reject;
@@ -32,6 +39,7 @@ class Decoder {
   /** Calls `read` with each tag up to `end`, and skips the fields for which it returns false. */
   private fields(end: number, read: (tag: number) => unknown): void {
     const { reader } = this;
+    this.count('part');
     while (reader.pos < end) {
       const tag = reader.uint32();
       if (tag < 8 || (tag & 7) === 3) throw new ShapeError(`the field at byte ${reader.pos} is not valid`);
@@ -151,6 +159,7 @@ class Decoder {
 
   private span(service: string, scope: string, resource: Attributes): Span | undefined {
     let [traceId, spanId, parentId, name, kind, start, end] = ['', '', '', '', 0, NO_TIME, NO_TIME];
+    this.count('span');
     let status: { code: number; message?: string } | undefined;
     const attributes: Attributes = {};
     const events: SpanEvent[] = [];
@@ -231,10 +240,12 @@ class Decoder {
 }
 
 /** Reads an ExportTraceServiceRequest, or Tempo's Trace, which has the same fields. */
-export function spansInOtlpProtobuf(bytes: Buffer, reject: Reject): Span[] {
+export function spansInOtlpProtobuf(bytes: Buffer, reject: Reject, count: Count = () => {}): Span[] {
   try {
-    return new Decoder(bytes, reject).request();
+    return new Decoder(bytes, reject, count).request();
   } catch (error) {
-    throw error instanceof ShapeError ? error : new ShapeError('the message is not protobuf, or is cut short');
+    throw error instanceof ShapeError || error instanceof LimitError
+      ? error
+      : new ShapeError('the message is not protobuf, or is cut short');
   }
 }

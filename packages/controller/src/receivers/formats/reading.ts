@@ -1,5 +1,5 @@
 import { type Attributes, SpanKind } from '@opentelemetry/api';
-import { LIMITS } from '../../config/limits.ts';
+import { MAX_NESTING } from '../../config/limits.ts';
 
 /** Input that is not the traces it should be. The message names the field. */
 export class ShapeError extends Error {}
@@ -25,7 +25,7 @@ export const BAD_IDS = 'its trace id or span id is missing or malformed';
 export const MAX_MICROS: number = 2 ** 53;
 
 export function checkNesting(depth: number): void {
-  if (depth > LIMITS.nesting) throw new NestingError(`an attribute is nested more than ${LIMITS.nesting} levels deep`);
+  if (depth > MAX_NESTING) throw new NestingError(`an attribute is nested more than ${MAX_NESTING} levels deep`);
 }
 
 const KINDS = new Map([

@@ -1,5 +1,5 @@
 import { parseDuration } from '../../config/duration.ts';
-import { UserError } from '../../model/user-error.ts';
+import { UsageError } from '../../model/user-error.ts';
 import { spansInJaeger } from '../formats/jaeger-json.ts';
 import type { Batch } from '../formats/json-document.ts';
 import { objectIn, textIn } from '../formats/json-values.ts';
@@ -21,14 +21,14 @@ export class JaegerSource {
   private readonly warn: (message: string) => void;
 
   constructor(address: string, env: NodeJS.ProcessEnv, warn: (message: string) => void, signal?: AbortSignal) {
-    if (!URL.canParse(address)) throw new UserError("Jaeger's address is not a valid URL.", 2);
+    if (!URL.canParse(address)) throw new UsageError("Jaeger's address is not a valid URL.");
     const url = new URL(address);
     this.client = new JaegerClient(url, env.SPANWISE_JAEGER_TOKEN, signal);
     this.query = url.searchParams;
     this.limit = Number(this.query.get('limit') ?? DEFAULT_LIMIT);
     this.warn = warn;
     if (!(Number.isInteger(this.limit) && this.limit > 1))
-      throw new UserError("In Jaeger's address, limit must be a whole number above 1.", 2);
+      throw new UsageError("In Jaeger's address, limit must be a whole number above 1.");
   }
 
   /** Where reading begins, in microseconds: as the URL says, or else a default time before `endMs`. */
@@ -38,9 +38,8 @@ export class JaegerSource {
       this.query.get('start') ?? (endMs - (lookback === null ? defaultMs : parseDuration(lookback))) * 1000,
     );
     if (fromUs <= endMs * 1000) return Math.max(0, Math.floor(fromUs));
-    throw new UserError(
+    throw new UsageError(
       "In Jaeger's address, lookback must be a duration such as 2h, and start and end microseconds in order.",
-      2,
     );
   }
 

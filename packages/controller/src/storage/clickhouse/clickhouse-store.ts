@@ -14,6 +14,7 @@ import {
   RESOLUTIONS,
   type Reading,
   type Receipt,
+  type RecoveredSpans,
   type Retention,
   SPANS_REMEMBERED,
   type Store,
@@ -32,7 +33,7 @@ import { ClickHouseTraceIndex } from './trace-index.ts';
 import { Writer } from './writer.ts';
 
 /** The traces whose spans are fetched at a time. */
-const TRACES_PER_READ = 5000;
+const TRACES_PER_READ = 1000;
 /** No exporter retries for longer. */
 const RETRIES_WITHIN_MS = 600_000;
 
@@ -71,7 +72,7 @@ class ClickHouseStore implements Store {
     return found.map(([span]) => span).filter((span) => wanted.has(span.traceId));
   }
 
-  async recovery(sinceMs: number): Promise<{ open: Span[]; closed: Span[] }> {
+  async *recovery(sinceMs: number): AsyncGenerator<RecoveredSpans> {
     const { cluster } = this;
     const [spans, since] = [cluster.table('spans'), literal(Math.floor(sinceMs))];
     const waiting = await cluster.select<{ trace_key: number }>(
@@ -85,8 +86,8 @@ class ClickHouseStore implements Store {
          SELECT trace_key FROM ${spans} WHERE stored_ms >= ${since} - ${RETRIES_WITHIN_MS} ORDER BY stored_ms DESC LIMIT ${SPANS_REMEMBERED})`,
     );
     const keys = [...new Set([...waiting, ...latest].map((row) => row.trace_key))];
-    const [open, closed] = [[], []] as [Span[], Span[]];
     while (keys.length > 0) {
+      const [open, closed] = [[], []] as [Span[], Span[]];
       const isWanted = isAmong('trace_key', keys.splice(0, TRACES_PER_READ));
       const records = await cluster.select<{ trace_id: string; latest: number }>(
         `SELECT trace_id, max(stored_ms) AS latest FROM ${cluster.table('traces')} WHERE stored_ms >= ${since} AND ${isWanted} GROUP BY trace_id`,
@@ -95,8 +96,8 @@ class ClickHouseStore implements Store {
       for (const [span, storedMs] of await spansWhere(cluster, isWanted)) {
         (storedMs < sinceMs || storedMs <= (recorded.get(span.traceId) ?? 0) ? closed : open).push(span);
       }
+      yield { open, closed };
     }
-    return { open, closed };
   }
 
   /** The call order knows no target or scope, so `wholeWith` can give more than was asked for. */

@@ -65,9 +65,11 @@ export class ClickHouseTraceIndex implements TraceIndex {
     return this.coverage(filter, await this.cluster.select(select));
   }
 
-  async extent(): Promise<{ fromMs: number; toMs: number } | undefined> {
+  async extent(
+    untilMs: number = Number.MAX_SAFE_INTEGER / 1000,
+  ): Promise<{ fromMs: number; toMs: number } | undefined> {
     const rows = await this.cluster.selectOnAll<{ traces: number; first: number; last: number }>(
-      `SELECT count() AS traces, min(start_us) AS first, max(start_us) AS last FROM ${this.cluster.local('traces')} WHERE start_us > 0 AND ${await this.marks.unexpired()}`,
+      `SELECT count() AS traces, min(start_us) AS first, max(start_us) AS last FROM ${this.cluster.local('traces')} WHERE start_us > 0 AND start_us <= ${literal(Math.floor(untilMs * 1000))} AND ${await this.marks.unexpired()}`,
     );
     const times = rows
       .filter((row) => row.traces > 0)

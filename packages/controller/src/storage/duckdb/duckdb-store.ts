@@ -1,3 +1,4 @@
+import type { Attributes } from '@opentelemetry/api';
 import { traceRandom } from '@spanwise/sampler/internal';
 import type { Span } from '../../model/span.ts';
 import { PathShapes } from '../path-shapes.ts';
@@ -10,6 +11,7 @@ import {
   RESOLUTIONS,
   type Reading,
   type Receipt,
+  type RecoveredSpans,
   type Retention,
   SPANS_REMEMBERED,
   type Store,
@@ -19,29 +21,36 @@ import {
 } from '../store.ts';
 import { resourceIdOf, SPAN_COLUMNS, type StoredSpan, toSpan } from '../stored-span.ts';
 import { backfillProfiles } from './backfill.ts';
-import { Database, isAmong, type Values } from './database.ts';
+import { Database, isAmong } from './database.ts';
+import type { Engine, Values } from './engine.ts';
 import { GroupCommit } from './group-commit.ts';
 import { applyRetention, bytesInUse } from './retention.ts';
 import { matching, readHistory, rollUp } from './roll-ups.ts';
-import { MIGRATIONS } from './schema.ts';
 import { DuckDbTraceIndex, TRACE_COLUMNS, type TraceRow, toRecord } from './trace-index.ts';
 
 /** Parsing this takes a fraction of the time that rows take to cross into JavaScript. */
 const SPAN_AS_JSON = `concat('[', json_array(${SPAN_COLUMNS}), ',', attributes, ',', coalesce(nullif(details, ''), '{}'), ']')`;
 
+const MAX_RESOURCES_HELD = 10_000;
+
 /** The keys are numbers made here. Written out, they let DuckDB filter while it scans. */
 const hasKeyOf = (traceIds: readonly string[]): string => `trace_key IN (${traceIds.map(traceRandom).join(',')})`;
 
-class DuckDbStore implements Store {
+export class DuckDbStore implements Store {
   readonly index: TraceIndex;
   private readonly shapes = new PathShapes();
   private readonly database: Database;
+  /** Roll-ups and retention take their own turns, so that no acknowledgement waits for them. */
+  private readonly upkeep: Database;
   private readonly commits: GroupCommit;
+  private readonly engine: Engine;
 
-  constructor(database: Database) {
-    this.database = database;
-    this.commits = new GroupCommit(database);
-    this.index = new DuckDbTraceIndex(database, this.shapes);
+  constructor(engine: Engine) {
+    this.engine = engine;
+    this.database = new Database(engine);
+    this.upkeep = new Database(engine);
+    this.commits = new GroupCommit(this.database);
+    this.index = new DuckDbTraceIndex(this.database, this.shapes);
   }
 
   write(write: Write): Promise<void> {
@@ -52,18 +61,21 @@ class DuckDbStore implements Store {
 
   async spansOf(traceIds: readonly string[]): Promise<Span[]> {
     const wanted = new Set(traceIds);
-    return wanted.size === 0
-      ? []
-      : (await this.spansWhere(hasKeyOf(traceIds))).filter((span) => wanted.has(span.traceId));
+    const found: Span[] = [];
+    if (wanted.size === 0) return found;
+    for await (const spans of this.spansWhere(hasKeyOf(traceIds)))
+      found.push(...spans.filter((span) => wanted.has(span.traceId)));
+    return found;
   }
 
-  async recovery(sinceMs: number): Promise<{ open: Span[]; closed: Span[] }> {
+  async *recovery(sinceMs: number): AsyncGenerator<RecoveredSpans> {
     const hasRecord = (since = 0): string =>
       `EXISTS (FROM traces WHERE traces.trace_id = spans.trace_id AND traces.stored_ms >= spans.stored_ms AND traces.stored_ms >= ${since})`;
     const isOpen = `stored_ms >= ${Math.floor(sinceMs)} AND NOT ${hasRecord(Math.floor(sinceMs))}`;
     const isLatest = `rowid > (SELECT max(rowid) FROM spans) - ${SPANS_REMEMBERED}`;
     const wanted = `trace_key IN (SELECT trace_key FROM spans WHERE ${isOpen} UNION SELECT trace_key FROM spans WHERE ${isLatest})`;
-    return { open: await this.spansWhere(isOpen), closed: await this.spansWhere(`${wanted} AND ${hasRecord()}`) };
+    for await (const closed of this.spansWhere(`${wanted} AND ${hasRecord()}`)) yield { open: [], closed };
+    for await (const open of this.spansWhere(isOpen)) yield { open, closed: [] };
   }
 
   async traces(
@@ -135,35 +147,38 @@ class DuckDbStore implements Store {
 
   async maintain(nowMs: number, retention?: Retention): Promise<number> {
     // Retention goes first, since on a full disk it is the only step that can help.
-    if (retention) await this.database.inTurn((query) => applyRetention(query, nowMs, retention));
-    await this.database.inTurn((query) => rollUp(query, nowMs));
-    await backfillProfiles(this.database, (ids) => this.spansOf(ids), nowMs);
+    if (retention) await this.upkeep.inTurn((query) => applyRetention(query, nowMs, retention));
+    await this.upkeep.inTurn((query) => rollUp(query, nowMs));
+    await backfillProfiles(this.upkeep, (ids) => this.spansOf(ids), nowMs);
     return this.database.read(bytesInUse);
   }
 
-  close(): Promise<void> {
-    return this.database.close();
+  async close(): Promise<void> {
+    await Promise.all([this.database.idle(), this.upkeep.idle()]);
+    await this.engine.close();
   }
 
   private select<Row>(sql: string, values?: Values): Promise<Row[]> {
     return this.database.read((query) => query<Row>(sql, values));
   }
 
-  private async spansWhere(condition: string): Promise<Span[]> {
-    const rows = await this.database.documents<StoredSpan>(
+  /** In the order in which they were stored, some at a time. */
+  private async *spansWhere(condition: string): AsyncGenerator<Span[]> {
+    const resources = new Map<string, Attributes>();
+    for await (const rows of this.database.documents<StoredSpan>(
       `SELECT ${SPAN_AS_JSON} FROM spans WHERE ${condition} ORDER BY rowid`,
-    );
-    if (rows.length === 0) return [];
-    const found = await this.select<{ id: string; attributes: string }>(
-      `SELECT resource_id AS id, any_value(attributes) AS attributes FROM resources WHERE ${isAmong('resource_id', 'ids')} GROUP BY ALL`,
-      { ids: JSON.stringify([...new Set(rows.map(resourceIdOf))]) },
-    );
-    const resources = new Map(found.map(({ id, attributes }) => [id, JSON.parse(attributes)]));
-    return rows.map((row) => toSpan(row, resources));
+    )) {
+      if (resources.size > MAX_RESOURCES_HELD) resources.clear();
+      const ids = [...new Set(rows.map(resourceIdOf))].filter((id) => !resources.has(id));
+      const found =
+        ids.length === 0
+          ? []
+          : await this.select<{ id: string; attributes: string }>(
+              `SELECT resource_id AS id, any_value(attributes) AS attributes FROM resources WHERE ${isAmong('resource_id', 'ids')} GROUP BY ALL`,
+              { ids: JSON.stringify(ids) },
+            );
+      for (const { id, attributes } of found) resources.set(id, JSON.parse(attributes));
+      yield rows.map((row) => toSpan(row, resources));
+    }
   }
-}
-
-/** Opens or creates the store in a folder, and brings its schema up to date. */
-export async function openDuckDbStore(folder: string, migrations: readonly string[] = MIGRATIONS): Promise<Store> {
-  return new DuckDbStore(await Database.open(folder, migrations));
 }

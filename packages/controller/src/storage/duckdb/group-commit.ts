@@ -4,7 +4,7 @@ import type { Write } from '../store.ts';
 import { type Database, inTransaction, isAmong, type Query } from './database.ts';
 
 /** DuckDB needs several times a statement's text in memory. */
-const MAX_STATEMENT_LENGTH = 8 * 2 ** 20;
+const MAX_STATEMENT_LENGTH = 2 * 2 ** 20;
 const ROWS_PER_CHUNK = 500;
 const USUAL_SEPARATOR = '\x1f';
 

@@ -45,8 +45,8 @@ function removeUpTo(query: Query, table: string, storedMs: number): Promise<void
 
 async function shrinkTo(query: Query, bytes: number): Promise<void> {
   for (let round = 0; round < MAX_ROUNDS && (await bytesInUse(query)) > bytes; round++) {
-    // Deleted rows give their room back only at a checkpoint.
-    await query('CHECKPOINT');
+    // Deleted rows give their room back only at a checkpoint. FORCE waits for the writes under way.
+    await query('FORCE CHECKPOINT');
     if ((await bytesInUse(query)) <= bytes) return;
     let largest = { table: '', rows: 0 };
     for (const table of ['spans', ...HISTOGRAM_TABLES]) {

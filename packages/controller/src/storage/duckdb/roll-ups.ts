@@ -1,6 +1,7 @@
 import { Histogram } from '@spanwise/agent/internal';
 import { type HistoryQuery, type HistoryStep, type OperationFilter, RESOLUTIONS } from '../store.ts';
-import { inTransaction, type Query, type Values } from './database.ts';
+import { inTransaction, type Query } from './database.ts';
+import type { Values } from './engine.ts';
 import { HISTOGRAM_TABLES } from './schema.ts';
 
 // A histogram first waits in `pending_histograms` at level 0. When its minute is over it is merged into the finest

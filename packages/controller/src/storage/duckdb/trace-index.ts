@@ -6,7 +6,8 @@ import { entryOf } from '../../model/entry-of.ts';
 import type { PathShapes } from '../path-shapes.ts';
 import type { TraceIndex, TraceOrder, TraceRecord } from '../store.ts';
 import { ORDERS, traceCondition } from '../trace-conditions.ts';
-import { type Database, isAmong, type Query, type Values } from './database.ts';
+import { type Database, isAmong, type Query } from './database.ts';
+import type { Values } from './engine.ts';
 
 export const TRACE_COLUMNS = `trace_id AS traceId, path_id AS pathId, service, operation, start_us::DOUBLE AS startUs,
   duration_us AS durationUs, spans, errors, whole, warnings`;
@@ -113,10 +114,10 @@ export class DuckDbTraceIndex implements TraceIndex {
     return this.database.read((query) => count(query, whereFor(filter)));
   }
 
-  async extent(): Promise<{ fromMs: number; toMs: number } | undefined> {
+  async extent(untilMs: number = Number.MAX_SAFE_INTEGER): Promise<{ fromMs: number; toMs: number } | undefined> {
     const select =
-      'SELECT floor(coalesce(min(start_us) FILTER (start_us > 0), 0) / 1000) AS fromMs, floor(max(start_us) / 1000) + 1 AS toMs FROM traces HAVING count(*) > 0';
-    return (await this.database.read((query) => query<{ fromMs: number; toMs: number }>(select)))[0];
+      'SELECT floor(coalesce(min(start_us) FILTER (start_us > 0), 0) / 1000) AS fromMs, floor(max(start_us) / 1000) + 1 AS toMs FROM traces WHERE start_us / 1000 <= $untilMs HAVING count(*) > 0';
+    return (await this.database.read((query) => query<{ fromMs: number; toMs: number }>(select, { untilMs })))[0];
   }
 
   census(filter: TraceFilter, withHops: boolean): Promise<Census> {

@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import type { Uploaded } from '../../api/upload.ts';
-import { LIMITS } from '../../config/limits.ts';
+import { LARGEST_DEFAULT_BODY } from '../../config/limits.ts';
 import { counted, printable } from '../../model/wording.ts';
 import { hrefTo } from '../state/place.ts';
 import { useSession } from '../state/session.ts';
@@ -15,7 +15,7 @@ async function gzipped(file: File): Promise<Blob> {
 }
 
 /** One form for all files, so that a trace that is spread over several is assembled. */
-async function formOf(files: readonly File[]): Promise<FormData> {
+async function formOf(files: readonly File[], maxBytes: number): Promise<FormData> {
   const form = new FormData();
   let bytes = 0;
   for (const file of files) {
@@ -23,9 +23,9 @@ async function formOf(files: readonly File[]): Promise<FormData> {
       Promise.reject(new Error(`Cannot read ${file.name}. Drop files, and not folders.`)),
     );
     bytes += blob.size + 500;
-    if (bytes > LIMITS.bodyBytes)
+    if (bytes > maxBytes)
       throw new Error(
-        `That is over ${LIMITS.bodyBytes / 2 ** 20} MB even when compressed. “spanwise import” takes files of any size.`,
+        `That is over ${Math.floor(maxBytes / 2 ** 20)} MB even when compressed. “spanwise import” takes files of any size.`,
       );
     form.append('file', blob, file.name);
   }
@@ -33,7 +33,10 @@ async function formOf(files: readonly File[]): Promise<FormData> {
 }
 
 export function DropZone(): JSX.Element {
-  const { backend } = useSession();
+  const {
+    backend,
+    status: { bodyBytes = LARGEST_DEFAULT_BODY },
+  } = useSession();
   const { isBusy, error, run } = useAction();
   const [uploaded, setUploaded] = useState<Uploaded>();
   const [isOver, setOver] = useState(false);
@@ -41,7 +44,9 @@ export function DropZone(): JSX.Element {
     const files = [...(list ?? [])];
     setUploaded(undefined);
     if (files.length > 0)
-      run(async () => setUploaded(await backend.change<Uploaded>('POST', 'import', {}, await formOf(files))));
+      run(async () =>
+        setUploaded(await backend.change<Uploaded>('POST', 'import', {}, await formOf(files, bodyBytes))),
+      );
   };
   const drag = (event: DragEvent): void => {
     event.preventDefault();

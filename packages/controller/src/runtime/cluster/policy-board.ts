@@ -15,7 +15,7 @@ export class PolicyBoard {
   readonly policies: Map<string, Policy> = new Map();
   epoch = 0;
   /** Whether no controller that started earlier is publishing. Nothing depends on it but who does the storing. */
-  isEldest = false;
+  isLeader = false;
   readonly patienceEpochs: number;
   private readonly exchange: Exchange;
   private readonly controller: string;
@@ -43,7 +43,7 @@ export class PolicyBoard {
   async follow(dueEpoch: number, onPolicy: (service: string, policy: Policy) => void): Promise<void> {
     const since = dueEpoch - this.patienceEpochs;
     const publications = await this.exchange.publications(Math.min(since, Math.max(this.epoch, since - 100)));
-    this.isEldest = !publications.some(({ epoch, controller }) => epoch >= since && controller < this.controller);
+    this.isLeader = !publications.some(({ epoch, controller }) => epoch >= since && controller < this.controller);
     const first = publications.find((publication) => publication.isSettled);
     const bytes = first && first.epoch > this.epoch && (await this.exchange.policiesOf(first));
     if (!bytes) return;

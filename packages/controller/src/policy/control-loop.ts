@@ -1,0 +1,196 @@
+import { SpanKind } from '@opentelemetry/api';
+import type { OperationSummary, Policy, Report } from '@spanwise/agent/internal';
+import type { Assembled, OperationTraits, TraitsChange } from '../api/assembly.ts';
+import type { Overview, SpanCount } from '../api/ranking.ts';
+import { LimitError, type Limits } from '../config/limits.ts';
+import { Learner } from '../learning/learner.ts';
+import type { OperationState } from '../learning/operation-state.ts';
+import { toRankingRow } from '../learning/ranking.ts';
+import type { LearnerSettings } from '../learning/settings.ts';
+import { plausibleSummaries } from '../model/plausibility.ts';
+import { CallJoiner } from './call-joiner.ts';
+import { groupByService, policyFor } from './policies.ts';
+import { RecentAgents } from './recent-agents.ts';
+import { ReportDeduplication } from './report-deduplication.ts';
+
+/** After this many spans with nothing under them, a client is known to call something that is not traced. */
+const FAMILIAR_SPANS = 20;
+const WAITING_CALLS_PER_OPERATION = 5;
+const NO_TRAITS: OperationTraits = { callee: undefined, isFamiliar: false, isCoveringLeaf: false };
+
+/** Agents report as an epoch ends. The controller waits this long for them, and then learns. */
+export const graceMsOf = (epochMs: number): number => Math.min(300, epochMs / 4);
+
+/** What a server needs to hear of, to store it or to count it. */
+export interface ControlListener {
+  reportAccepted?(report: Report): void;
+  /** After an epoch that had spans, with the counts of that epoch alone. */
+  learned?(counts: SpanCount, nowMs: number): void;
+  summaryCounted?(operation: OperationState, summary: OperationSummary, atBounds?: readonly number[]): void;
+  spansRefused?(refusal: 'operations' | 'implausible', count: number): void;
+  policyChanged?(service: string, policy: Policy): void;
+}
+
+/** Reports and digests of traces in, policies out. It does no I/O, and has no clock. */
+export class ControlLoop {
+  readonly learner: Learner;
+  readonly policies: Map<string, Policy> = new Map();
+  readonly settings: LearnerSettings;
+  readonly reports: ReportDeduplication = new ReportDeduplication();
+  readonly listeners: ControlListener[] = [];
+  /** When the latest epoch with any spans closed. */
+  learnedMs: number | undefined;
+  private readonly limits: Limits;
+  private readonly joiner: CallJoiner;
+  private readonly agents = new RecentAgents();
+  private readonly total: SpanCount = { spans: 0, kept: 0, rescued: 0, untraced: 0, withoutAgent: 0 };
+  private totalAtLastEpoch: SpanCount = { ...this.total };
+  /** The traits that the pipeline has been told of. */
+  private toldTraits = new WeakMap<OperationState, OperationTraits>();
+  /** Counts every epoch, where the learner counts only those with spans. */
+  private tick = 0;
+  private wholeTraces = 0;
+  private saved = 0;
+
+  constructor(settings: LearnerSettings, random: () => number, limits: Limits) {
+    this.settings = settings;
+    this.limits = limits;
+    this.learner = new Learner(settings, random, limits.operations);
+    this.joiner = new CallJoiner(limits.operations * WAITING_CALLS_PER_OPERATION);
+  }
+
+  /** Whether spans have been counted since the last epoch. */
+  get hasUnlearnedSpans(): boolean {
+    const sumOf = ({ spans, untraced, withoutAgent }: SpanCount): number => spans + untraced + withoutAgent;
+    return sumOf(this.total) > sumOf(this.totalAtLastEpoch);
+  }
+
+  /** Throws a `LimitError` for a report of one service too many. */
+  requireRoomFor({ service }: Report): void {
+    const { index } = this.learner;
+    if (index.serviceCount < this.limits.services || index.hasService(service)) return;
+    throw new LimitError(`there can be at most ${this.limits.services} services`, 'services', true);
+  }
+
+  /** A report that was taken before changes nothing. */
+  accept(report: Report): void {
+    const { tick, total } = this;
+    if (this.reports.has(report)) return;
+    this.reports.add(report);
+    this.agents.add(report, tick);
+    const summaries = plausibleSummaries(report);
+    for (const listener of this.listeners) {
+      listener.reportAccepted?.(report);
+      listener.spansRefused?.('implausible', report.operations.length - summaries.length);
+    }
+    for (const summary of summaries) {
+      total.spans += summary.count - summary.untraced;
+      total.kept += summary.kept;
+      total.rescued += summary.rescued;
+      total.untraced += summary.untraced;
+      const operation = this.count(report.service, summary);
+      if (operation && summary.calls) this.joiner.addCalls(operation, summary.calls, tick);
+    }
+    this.joiner.addAnswers(report.service, report.answers, tick);
+  }
+
+  // The generators below yield the work done since they last did, in about operations, so that a server can answer
+  // requests in between.
+
+  /** Pairs the calls that both ends have reported. */
+  joinCalls(): Generator<number> {
+    return this.joiner.join(this.tick);
+  }
+
+  /** What the pipeline has yet to be told. */
+  *changedTraits(): Generator<number, TraitsChange[]> {
+    const changes: TraitsChange[] = [];
+    for (const operation of this.learner.operations) {
+      const {
+        service,
+        key,
+        callee,
+        spansEver,
+        ownTime: { isCoveringLeaf },
+      } = operation;
+      const isFamiliar = key.kind === SpanKind.CLIENT && spansEver >= FAMILIAR_SPANS;
+      const told = this.toldTraits.get(operation) ?? NO_TRAITS;
+      if (told.callee !== callee || told.isFamiliar !== isFamiliar || told.isCoveringLeaf !== isCoveringLeaf) {
+        const change = { service, key, callee, isFamiliar, isCoveringLeaf };
+        this.toldTraits.set(operation, change);
+        changes.push(change);
+      }
+      yield 0.05;
+    }
+    return changes;
+  }
+
+  *takeAssembled({ summaries, digests, needsAllTraits }: Assembled): Generator<number> {
+    if (needsAllTraits) this.toldTraits = new WeakMap();
+    this.wholeTraces += digests.spanCounts.length;
+    yield* this.learner.addTraces(digests);
+    for (const { service, summary, atBounds } of summaries) {
+      this.total.withoutAgent += summary.count;
+      this.count(service, summary, atBounds);
+      yield 1;
+    }
+  }
+
+  /** Learns from the epoch, and renews the policies. */
+  *closeEpoch(nowMs: number): Generator<number> {
+    const { total, totalAtLastEpoch: before, hasUnlearnedSpans } = this;
+    this.agents.forgetSilent(++this.tick);
+    const counts = { ...total };
+    for (const field of Object.keys(counts) as (keyof SpanCount)[]) counts[field] -= before[field];
+    if (counts.spans > 0) this.saved = 1 - counts.kept / counts.spans;
+    this.totalAtLastEpoch = { ...total };
+    if (!hasUnlearnedSpans) return;
+    yield* this.learner.closeEpoch();
+    yield* this.renewPolicies();
+    this.learnedMs = nowMs;
+    for (const listener of this.listeners) listener.learned?.(counts, nowMs);
+  }
+
+  /** Brings the policies in line with the pins, without learning anything. */
+  *reallocate(): Generator<number> {
+    this.learner.allocate();
+    yield* this.renewPolicies();
+  }
+
+  private *renewPolicies(): Generator<number> {
+    const services = groupByService(this.learner.ranked);
+    for (const service of this.policies.keys()) if (!services.has(service)) this.policies.delete(service);
+    for (const [service, operations] of services) {
+      const previous = this.policies.get(service);
+      const policy = policyFor(operations, this.settings.epsilon, previous);
+      this.policies.set(service, policy);
+      if (policy !== previous) for (const listener of this.listeners) listener.policyChanged?.(service, policy);
+      yield operations.length;
+    }
+  }
+
+  overview(limit: number = Number.POSITIVE_INFINITY, service?: string): Overview {
+    const { epoch, ranked } = this.learner;
+    return {
+      epoch,
+      ...this.agents.summary(),
+      ...this.total,
+      saved: this.saved,
+      wholeTraces: this.wholeTraces,
+      operations: ranked.length,
+      ranking: (service === undefined ? ranked : ranked.filter((each) => each.service === service))
+        .slice(0, limit)
+        .map(toRankingRow),
+    };
+  }
+
+  private count(service: string, summary: OperationSummary, atBounds?: readonly number[]): OperationState | undefined {
+    const operation = this.learner.findOrAdd(service, summary);
+    operation?.addSummary(summary, this.learner.epoch);
+    for (const listener of this.listeners) {
+      if (operation) listener.summaryCounted?.(operation, summary, atBounds);
+      else listener.spansRefused?.('operations', summary.count);
+    }
+    return operation;
+  }
+}

@@ -1,0 +1,55 @@
+import { LimitError } from '../config/limits.ts';
+import { isObject } from '../model/json-object.ts';
+import type { Span } from '../model/span.ts';
+import { spansInOtlp } from './formats/otlp-json.ts';
+import { spansInOtlpProtobuf } from './formats/otlp-protobuf.ts';
+import { type Reject, ShapeError } from './formats/reading.ts';
+
+/** An attribute is two messages, or two JSON objects, and eight of them take about the memory of a span. */
+const PARTS_PER_SPAN = 16;
+const [OPEN_BRACE, OPEN_BRACKET, QUOTE, BACKSLASH] = Buffer.from('{["\\');
+
+export type OtlpEncoding = 'protobuf' | 'json';
+
+function containersIn(json: Buffer): number {
+  let containers = 0;
+  let isInText = false;
+  for (let at = 0; at < json.length; at++) {
+    const byte = json[at];
+    if (byte === QUOTE) isInText = !isInText;
+    else if (byte === BACKSLASH) at++;
+    else if (!isInText && (byte === OPEN_BRACE || byte === OPEN_BRACKET)) containers++;
+  }
+  return containers;
+}
+
+function spansInJson(body: Buffer, reject: Reject): Span[] {
+  let document: unknown;
+  try {
+    document = JSON.parse(new TextDecoder().decode(body) || '{}');
+  } catch {
+    throw new ShapeError('the body is not valid JSON');
+  }
+  if (!isObject(document)) throw new ShapeError('the body must be a JSON object');
+  // Unknown fields must be passed over, but a whole request in another spelling or format would be lost unseen.
+  if ('resource_spans' in document) throw new ShapeError('OTLP/JSON keys are lowerCamelCase, as in "resourceSpans"');
+  if (Array.isArray(document.data)) throw new ShapeError('this looks like Jaeger JSON. Load it with "spanwise import"');
+  return spansInOtlp(document, reject) ?? [];
+}
+
+/** Throws a `LimitError` for a request that is too large to decode, before the memory for it is spent. */
+export function spansInRequest(body: Buffer, encoding: OtlpEncoding, maxSpans: number, reject: Reject): Span[] {
+  const room = { span: maxSpans, part: maxSpans * PARTS_PER_SPAN };
+  const spend = (what: keyof typeof room, count = 1): void => {
+    room[what] -= count;
+    if (room[what] >= 0) return;
+    const most = what === 'span' ? `${maxSpans} spans` : `${(maxSpans * PARTS_PER_SPAN) / 2} attributes and events`;
+    throw new LimitError(`a request may have at most ${most}. Send smaller batches`, 'spansPerRequest');
+  };
+  if (encoding === 'protobuf') return spansInOtlpProtobuf(body, reject, spend);
+  // No container takes less than two bytes.
+  if (body.length > 2 * room.part) spend('part', containersIn(body));
+  const spans = spansInJson(body, reject);
+  spend('span', spans.length);
+  return spans;
+}

@@ -1,0 +1,69 @@
+import type { FastifyBaseLogger } from 'fastify';
+import type { Config } from '../config/schema.ts';
+import type { Metrics } from '../http/metrics.ts';
+import { reasonOf } from '../model/user-error.ts';
+import { describeExplosion } from '../pipeline/exploding-names.ts';
+import type { PipelineService } from './pipeline-service.ts';
+import { repeat } from './repeat.ts';
+import type { WorkerPool } from './workers/worker-pool.ts';
+
+const UPKEEP_EVERY_MS = 60_000;
+const RETRAIN_EVERY_EPOCHS = 6;
+
+export interface BackgroundParts {
+  readonly pipeline: WorkerPool<PipelineService>;
+  readonly metrics: Metrics;
+  readonly config: Config;
+  readonly log: FastifyBaseLogger;
+  readonly signal: AbortSignal;
+  isLeader(): boolean;
+}
+
+function upkeep({ pipeline, metrics, log }: BackgroundParts): () => Promise<void> {
+  const reported = new Set<string>();
+  return async () => {
+    try {
+      for (const found of await pipeline.run('explodingNames')) {
+        const message = describeExplosion(found);
+        if (!reported.has(message)) log.warn(found, message);
+        reported.add(message);
+      }
+      metrics.storeBytes.set(await pipeline.run('maintain'));
+    } catch (error) {
+      log.warn({ reason: reasonOf(error) }, 'roll-ups and retention failed, and will be tried again');
+    }
+  };
+}
+
+function jaegerPoll({ pipeline, metrics, log, signal, isLeader }: BackgroundParts): () => Promise<void> {
+  let wasFailing = false;
+  const poll = async (): Promise<string | undefined> => {
+    const { taken, warnings, failure } = await pipeline.run('pollJaeger');
+    metrics.countTaken('jaeger', taken);
+    for (const warning of warnings) log.warn(warning);
+    return failure;
+  };
+  return async () => {
+    if (!isLeader()) return;
+    const reason = await poll().catch(reasonOf);
+    if (signal.aborted) return;
+    if (reason !== undefined) metrics.jaegerFailures.inc();
+    if (reason !== undefined && !wasFailing)
+      log.warn({ reason }, 'Jaeger cannot be polled; the period will be asked for again');
+    if (reason === undefined && wasFailing) log.info('Jaeger can be polled again');
+    wasFailing = reason !== undefined;
+  };
+}
+
+/** Has the pipeline's thread do its regular work. Resolves once the signal has ended all of it. */
+export async function runBackgroundWork(parts: BackgroundParts): Promise<void> {
+  const { pipeline, config, log, signal } = parts;
+  const retrain = (): Promise<void> =>
+    pipeline.run('retrain').catch((err) => log.error({ err }, 'anomaly models could not be trained'));
+  signal.addEventListener('abort', () => pipeline.run('stopLongWork').catch(() => {}));
+  await Promise.all([
+    repeat(Math.min(UPKEEP_EVERY_MS, config.retainSpans), signal, upkeep(parts)),
+    repeat(Math.min(UPKEEP_EVERY_MS, config.epoch * RETRAIN_EVERY_EPOCHS), signal, retrain),
+    config.jaegerUrl && repeat(config.jaegerEvery, signal, jaegerPoll(parts)),
+  ]);
+}

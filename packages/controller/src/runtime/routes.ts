@@ -1,0 +1,73 @@
+import type { Limits } from '../config/limits.ts';
+import type { Config } from '../config/schema.ts';
+import type { Metrics } from '../http/metrics.ts';
+import type { Route } from '../http/route.ts';
+import { agentRoutes } from '../http/routes/agent.ts';
+import { analysisRoutes } from '../http/routes/analyses.ts';
+import { flowRoutes } from '../http/routes/flows.ts';
+import { healthRoutes } from '../http/routes/health.ts';
+import { importRoute } from '../http/routes/import.ts';
+import { operatorRoutes } from '../http/routes/operator.ts';
+import { otlpRoute } from '../http/routes/otlp.ts';
+import { pinRoutes } from '../http/routes/pins.ts';
+import { steeringRoutes } from '../http/routes/steering.ts';
+import { UI_ROUTES } from '../http/routes/ui.ts';
+import { AgentRoster } from '../policy/agent-roster.ts';
+import type { ControlLoop } from '../policy/control-loop.ts';
+import type { PolicyWaiters } from '../policy/policy-waiters.ts';
+import type { Store } from '../storage/store.ts';
+import type { Coordinator } from './coordinator.ts';
+import type { EpochLoop } from './epoch-loop.ts';
+import type { StoreHealth } from './store-health.ts';
+import type { Threads } from './workers/threads.ts';
+
+interface Wiring extends Threads {
+  readonly control: ControlLoop;
+  readonly coordinator: Coordinator;
+  readonly store: Store;
+  readonly health: StoreHealth;
+  readonly metrics: Metrics;
+  readonly waiters: PolicyWaiters;
+  readonly loop: EpochLoop;
+  readonly config: Config;
+  readonly limits: Limits;
+}
+
+/** Gives each group of routes the parts that it needs, and no others. */
+export function routesOf(wiring: Wiring): Route[] {
+  const { control, coordinator, store, health, metrics, waiters, loop, config, limits, pipeline, queries } = wiring;
+  const roster = new AgentRoster(config.epoch, Date.now);
+  control.listeners.push({ reportAccepted: (report) => roster.reportAccepted(report) });
+  coordinator.onPolicy = (service, policy) => roster.policyChanged(service, policy);
+  const ranked = (): ControlLoop['learner']['ranked'] => control.learner.ranked;
+  return [
+    otlpRoute({
+      metrics,
+      async take(body, encoding) {
+        const taking = pipeline.run('takeOtlp', body, encoding);
+        const taken = await taking.catch((error) => health.watch(Promise.reject(error)));
+        if (taken.stored > 0) health.succeeded();
+        return taken;
+      },
+    }),
+    ...agentRoutes({ reports: coordinator, waiters, metrics, schedule: () => loop.schedule() }),
+    ...operatorRoutes({
+      control,
+      store,
+      trace: (traceId, signal) => queries.runUntil(signal, 'trace', traceId),
+      history: (viewport, signal) => queries.runUntil(signal, 'history', viewport),
+      tags: (operation, signal) => queries.runUntil(signal, 'tags', operation),
+      explodingNames: () => pipeline.run('explodingNames'),
+    }),
+    ...steeringRoutes({ control, store, roster, health, bodyBytes: limits.bodyBytes }),
+    ...pinRoutes({ store, ranked, apply: () => coordinator.applyPins().then(() => waiters.wakeThoseWithNews()) }),
+    ...analysisRoutes({
+      analyse: (name, given, signal) => queries.runUntil(signal, 'analyse', name, given),
+      liveAnomalies: () => pipeline.run('liveAnomalies'),
+    }),
+    ...flowRoutes({ store, configured: config.flows }),
+    importRoute((body, contentType, signal) => queries.runUntil(signal, 'upload', body, contentType)),
+    ...UI_ROUTES,
+    ...healthRoutes({ health, metrics }),
+  ];
+}

@@ -1,0 +1,51 @@
+import type { Write } from '../storage/store.ts';
+
+const LISTS = ['traces', 'histograms', 'policies', 'readings'] as const;
+
+export type Results = Pick<Write, (typeof LISTS)[number]>;
+
+const sizeOf = (results: Results): number => LISTS.reduce((sum, list) => sum + (results[list]?.length ?? 0), 0);
+
+/** What has been worked out and the store does not have yet: it is failing, or another controller is to store the same. */
+export class UnsavedResults {
+  private readonly most: number;
+  private batches: { readonly atMs: number; readonly results: Results }[] = [];
+  private size = 0;
+
+  /** Beyond `most` records the oldest go. Their spans stay in the store. */
+  constructor(most: number) {
+    this.most = most;
+  }
+
+  get isEmpty(): boolean {
+    return this.batches.length === 0;
+  }
+
+  add(atMs: number, results: Results): void {
+    if (sizeOf(results) === 0) return;
+    this.batches.push({ atMs, results });
+    this.size += sizeOf(results);
+    while (this.size > this.most && this.batches.length > 1) this.size -= sizeOf(this.batches.shift()?.results ?? {});
+  }
+
+  /** Lets go of what another controller has stored. */
+  dropUpTo(savedMs: number): void {
+    this.keepOnly(({ atMs }) => atMs > savedMs);
+  }
+
+  /** More can be added while the write is under way. If it fails, all stays. */
+  async save(write: (results: Results) => Promise<void>): Promise<void> {
+    const saving = new Set(this.batches);
+    await write(
+      Object.fromEntries(
+        LISTS.map((list) => [list, this.batches.flatMap(({ results }): readonly unknown[] => results[list] ?? [])]),
+      ),
+    );
+    this.keepOnly((batch) => !saving.has(batch));
+  }
+
+  private keepOnly(isKept: (batch: UnsavedResults['batches'][number]) => boolean): void {
+    this.batches = this.batches.filter(isKept);
+    this.size = this.batches.reduce((sum, { results }) => sum + sizeOf(results), 0);
+  }
+}
