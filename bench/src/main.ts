@@ -7,6 +7,8 @@ import { benchCriticalPath } from './analyses/critical-path.ts';
 import { benchGroups } from './analyses/groups.ts';
 import { benchPathQueries } from './analyses/path-queries.ts';
 import { benchSavings } from './apps/savings.ts';
+import { benchMemory } from './controller/memory.ts';
+import { benchStalls } from './controller/stalls.ts';
 import { benchRequestCost } from './cost/request-cost.ts';
 import { benchSpanCost } from './cost/span-cost.ts';
 import { benchFaults, benchNoFault, benchSweeps } from './faults/benchmarks.ts';
@@ -26,6 +28,8 @@ const BENCHMARKS: Record<string, (seeds: number) => Promise<Finding>> = {
   agent: benchAgentSize,
   epoch: benchEpochTime,
   intake: benchIntake,
+  stalls: benchStalls,
+  memory: benchMemory,
   history: benchHistory,
   agents: benchAgents,
   capacity: benchCapacity,

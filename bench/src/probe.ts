@@ -1,6 +1,6 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -51,16 +51,18 @@ export class Probe {
     return this.child.pid;
   }
 
-  /** `store` is the flag that says where its data goes, and that flag's value. */
-  static async controller(...store: [] | [string, string]): Promise<{ probe: Probe; url: string }> {
-    const probe = new Probe(SPANWISE, [
-      'serve',
-      '--port',
-      '0',
-      ...(store.length > 0 ? store : ['--data-dir', scratchFolder()]),
-    ]);
+  /** Unless the flags say where its data goes, that is a new folder. */
+  static async controller(...flags: string[]): Promise<{ probe: Probe; url: string }> {
+    const hasPlace = flags.includes('--store') || flags.includes('--data-dir');
+    const place = hasPlace ? [] : ['--data-dir', scratchFolder()];
+    const probe = new Probe(SPANWISE, ['serve', '--port', '0', ...place, ...flags]);
     const [line] = await probe.unlessItExits(once(probe.child.stderr as NodeJS.ReadableStream, 'data'));
     return { probe, url: JSON.parse(String(line)).url };
+  }
+
+  /** The most resident memory that it has had, as Linux counts it. */
+  get peakBytes(): number {
+    return 1024 * Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${this.pid}/status`, 'utf8'))?.[1]);
   }
 
   async ask<Answer>(question: object = {}): Promise<Answer> {

@@ -110,15 +110,16 @@ export function conformanceSuite(createPlace) {
     expect(await store.policies(HOSTILE, 2)).toEqual([policies[2], policies[1]]);
   });
 
-  test('readings are averaged by step, for the series that are asked for', async () => {
+  test('metric points are averaged by step, for the series that are asked for', async () => {
     const store = await createPlace()();
-    const readings = [0, 1, 2, 7, 9].flatMap((n) =>
-      [HOSTILE, 'other'].map((series) => ({ series, timeMs: NOW + n, values: [n, 1] })),
+    const fields = (spans) => ({ spans, kept: 1, rescued: 2, untraced: 3, withoutAgent: 4 });
+    const metricPoints = [0, 1, 2, 7, 9].flatMap((n) =>
+      [HOSTILE, 'other'].map((series) => ({ metric: 'savings', series, timeMs: NOW + n, fields: fields(n) })),
     );
-    await store.write({ nowMs: NOW, readings });
-    expect(await store.readings([HOSTILE], { fromMs: NOW + 1, toMs: NOW + 9, stepMs: 3 })).toEqual([
-      { series: HOSTILE, timeMs: NOW + 1, values: [1.5, 1, 0, 0, 0, 0] },
-      { series: HOSTILE, timeMs: NOW + 7, values: [7, 1, 0, 0, 0, 0] },
+    await store.write({ nowMs: NOW, metricPoints });
+    expect(await store.metricSteps('savings', [HOSTILE], { fromMs: NOW + 1, toMs: NOW + 9, stepMs: 3 })).toEqual([
+      { series: HOSTILE, timeMs: NOW + 1, ...fields(1.5) },
+      { series: HOSTILE, timeMs: NOW + 7, ...fields(7) },
     ]);
   });
 

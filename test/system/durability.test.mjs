@@ -1,6 +1,9 @@
 import { execFileSync } from 'node:child_process';
+import { context, propagation, trace } from '@opentelemetry/api';
+import { NodeTracerProvider } from '@opentelemetry/sdk-trace-node';
+import { startSpanwise } from '@spanwise/agent';
 import { encodeReport, POLICY_PATH, REPORTS_PATH, WIRE_TYPE } from '@spanwise/agent/internal';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { decodeInstructions } from '#agent/wire/instructions';
 import { toProtobuf } from '../support/formats.mjs';
 import { gatedSdk, ORIGIN_MS } from '../support/gated-sdk.mjs';
@@ -109,6 +112,33 @@ test('a second controller, or an import, on the same folder is told so', async (
     });
   }
 });
+
+test.skipIf(!isInstalled('prlimit'))(
+  'learning from a real agent goes on while the disk is full, and its reports are stored afterwards',
+  async () => {
+    const controller = await startController(['--epoch', '200ms']);
+    const limitFiles = (bytes) => execFileSync('prlimit', ['--pid', String(controller.child.pid), `--fsize=${bytes}:`]);
+    new NodeTracerProvider().register();
+    const agent = startSpanwise({ controllerUrl: controller.url });
+    onTestFinished(async () => {
+      await agent.shutdown();
+      for (const api of [trace, context, propagation]) api.disable();
+    });
+    const ranked = async () => (await controller.get('/api/v1/ranking')).ranking;
+    const steps = ['first', 'second', 'third', 'fourth'];
+
+    limitFiles(1);
+    for (const name of steps) {
+      trace.getTracer('test').startSpan(name).end();
+      await expect.poll(async () => (await ranked()).map((row) => row.operation)).toContain(name);
+    }
+    limitFiles('unlimited');
+    const [{ service }] = await ranked();
+    for (const operation of steps)
+      await expect.poll(() => countIn(controller, new URLSearchParams({ service, operation }))).toBe(1);
+    expect((await controller.get('/api/v1/ranking')).spans).toBe(steps.length);
+  },
+);
 
 // A limit on the size of the process's files fails writes as a full disk does, and needs no privileges.
 test.skipIf(!isInstalled('prlimit'))(

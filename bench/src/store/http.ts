@@ -12,7 +12,10 @@ export async function call(
   headers = {},
 ): Promise<{ status: number; body: Buffer; ms: number }> {
   const start = performance.now();
-  const [response] = await once(request(url, { agent, method: body ? 'POST' : 'GET', headers }).end(body), 'response');
+  const sending = request(url, { agent, method: body ? 'POST' : 'GET', headers }).end(body);
+  const [response] = await once(sending, 'response');
+  // A refusal can come while the body is still being written, and the controller can be gone before its end.
+  sending.on('error', () => {});
   return { status: response.statusCode, body: await buffer(response), ms: performance.now() - start };
 }
 

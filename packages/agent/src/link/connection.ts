@@ -49,6 +49,9 @@ export class Refusal extends Error {
   }
 }
 
+/** A request's time ran out. */
+export class NoAnswer extends Error {}
+
 /** One connection to the controller, for one request at a time. It never keeps the process alive. */
 export class Connection {
   private readonly url: URL;
@@ -65,7 +68,7 @@ export class Connection {
 
   /** A GET, or with a gzipped body a POST. */
   async ask(path: string, timeoutMs: number, body?: Uint8Array): Promise<Instructions> {
-    const timer = startTimer(() => this.close(new Error(`no answer within ${timeoutMs} ms`)), timeoutMs).unref();
+    const timer = startTimer(() => this.close(new NoAnswer(`no answer within ${timeoutMs} ms`)), timeoutMs).unref();
     try {
       const answer = await untraced(() => this.exchange(path, body));
       if (answer.status !== 200) throw new Refusal(answer.status, answer.body);

@@ -17,38 +17,43 @@ export function addClientFlags(command: Command): Command {
     .addOption(new Option('--token <token>', "The controller's operator token.").env('SPANWISE_OPERATOR_TOKEN'));
 }
 
+export function addressOf({ url }: ClientFlags, path: string): URL {
+  if (/^https?:\/\//i.test(url) && URL.canParse(url)) return new URL(url.replace(/\/$/, '') + path);
+  throw new UsageError(`--url must be an http or https URL, but is "${url}".`);
+}
+
+export const credentialsOf = ({ token }: ClientFlags): Record<string, string> =>
+  token ? { authorization: `Bearer ${token}` } : {};
+
+export const unreachable = ({ origin }: URL, error: unknown): UserError =>
+  new UserError(`Cannot reach a controller at ${origin}: ${reasonOf(error)}. Start one with "spanwise serve".`);
+
+/** For an answer that is not the one wanted. `message` is that field of its JSON. */
+export function refusalOf({ origin }: URL, status: number, message: unknown): Error {
+  if (typeof message !== 'string') return new UserError(`What answers at ${origin} is not a Spanwise controller.`);
+  const [, parameter, problem] = (status === 400 && /^(\w+): (.*)$/s.exec(message)) || [];
+  if (parameter && problem) return new ParameterError(parameter, problem);
+  const advice = status === 401 ? ' Pass --token, or set SPANWISE_OPERATOR_TOKEN.' : '';
+  return new UserError(`The controller at ${origin} answered ${status}: ${message.replace(/\.$/, '')}.${advice}`);
+}
+
 /** Gets JSON from a running controller. `field` is one that a true answer has. */
 export async function askController<Answer>(
-  { url, token }: ClientFlags,
+  flags: ClientFlags,
   path: string,
   field: keyof Answer,
   change?: { method: 'PUT' | 'DELETE'; body?: object },
 ): Promise<Answer> {
-  if (!/^https?:\/\//i.test(url) || !URL.canParse(url)) {
-    throw new UsageError(`--url must be an http or https URL, but is "${url}".`);
-  }
-  const { origin } = new URL(url);
-  const response = await fetch(url.replace(/\/$/, '') + path, {
+  const address = addressOf(flags, path);
+  const response = await fetch(address, {
     method: change?.method,
     body: change?.body && JSON.stringify(change.body),
-    headers: {
-      ...(token && { authorization: `Bearer ${token}` }),
-      ...(change?.body && { 'content-type': 'application/json' }),
-    },
+    headers: { ...credentialsOf(flags), ...(change?.body && { 'content-type': 'application/json' }) },
     signal: AbortSignal.timeout(TIMEOUT_MS),
-  }).catch((error) => {
-    throw new UserError(`Cannot reach a controller at ${origin}: ${reasonOf(error)}. Start one with "spanwise serve".`);
-  });
+  }).catch((error) => Promise.reject(unreachable(address, error)));
   if (response.headers.has('spanwise-shards-down'))
     notice('A shard of the store is down, and answers lack what it holds.');
   const answer = (await response.json().catch(() => undefined)) as (Answer & { message?: unknown }) | undefined;
   if (response.ok && answer?.[field] !== undefined) return answer;
-  if (typeof answer?.message !== 'string')
-    throw new UserError(`What answers at ${origin} is not a Spanwise controller.`);
-  const [, parameter, problem] = (response.status === 400 && /^(\w+): (.*)$/s.exec(answer.message)) || [];
-  if (parameter && problem) throw new ParameterError(parameter, problem);
-  const advice = response.status === 401 ? ' Pass --token, or set SPANWISE_OPERATOR_TOKEN.' : '';
-  throw new UserError(
-    `The controller at ${origin} answered ${response.status}: ${answer.message.replace(/\.$/, '')}.${advice}`,
-  );
+  throw refusalOf(address, response.status, answer?.message);
 }

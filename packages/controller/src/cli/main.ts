@@ -20,6 +20,7 @@ const COMMANDS: Record<string, () => Promise<{ command(): Command }>> = {
   report: () => import('./report.ts'),
   inspect: () => import('./inspect.ts'),
   import: () => import('./import.ts'),
+  backup: () => import('./backup.ts'),
 };
 
 const program = new Command('spanwise')

@@ -40,7 +40,8 @@ async function serve(flags: Record<string, unknown>): Promise<void> {
     Math.random,
     budget.limits,
   );
-  const { store, place, engine } = await openStore(config, { share: budget.database });
+  const onSetAside = flags.setAsideDamaged ? (message: string): void => log.warn(message) : undefined;
+  const { store, place, engine } = await openStore(config, { share: budget.database, onSetAside });
   try {
     const server = await startServer({ control, store, engine, config, budget, tls, log });
     log.info({ url: server.url, [config.store ? 'store' : 'dataDir']: place, memory }, `listening on ${server.url}`);
@@ -54,7 +55,9 @@ async function serve(flags: Record<string, unknown>): Promise<void> {
 }
 
 export function command(): Command {
-  const declared = new Command('serve').description('Run the controller.');
+  const declared = new Command('serve')
+    .description('Run the controller.')
+    .option('--set-aside-damaged', 'Check the whole store, and start without any of its files that is damaged.');
   return addSettingFlags(declared, [
     'host',
     'port',

@@ -1,7 +1,7 @@
 import { restoreLearner, saveLearner } from '../learning/snapshot.ts';
 import type { ControlLoop } from '../policy/control-loop.ts';
-import { beliefReadings, savingsReading } from '../storage/readings.ts';
 import type { StateReader, StoreWriter } from '../storage/store.ts';
+import { beliefPoints, savingsPoint } from '../storage/trends.ts';
 import { runInSlices } from './time-slices.ts';
 import { UnsavedResults } from './unsaved-results.ts';
 
@@ -39,9 +39,9 @@ export class LearnerSaver {
     control.listeners.push({
       learned: (counts, nowMs) =>
         unsaved.add(nowMs, {
-          readings: [
-            savingsReading(counts, nowMs, control.settings.epochMs),
-            ...beliefReadings(control.learner, nowMs),
+          metricPoints: [
+            savingsPoint(counts, nowMs, control.settings.epochMs),
+            ...beliefPoints(control.learner, nowMs),
           ],
         }),
       policyChanged: (service, policy) => {

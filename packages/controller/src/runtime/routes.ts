@@ -4,6 +4,7 @@ import type { Metrics } from '../http/metrics.ts';
 import type { Route } from '../http/route.ts';
 import { agentRoutes } from '../http/routes/agent.ts';
 import { analysisRoutes } from '../http/routes/analyses.ts';
+import { backupRoute } from '../http/routes/backup.ts';
 import { flowRoutes } from '../http/routes/flows.ts';
 import { healthRoutes } from '../http/routes/health.ts';
 import { importRoute } from '../http/routes/import.ts';
@@ -15,6 +16,8 @@ import { UI_ROUTES } from '../http/routes/ui.ts';
 import { AgentRoster } from '../policy/agent-roster.ts';
 import type { ControlLoop } from '../policy/control-loop.ts';
 import type { PolicyWaiters } from '../policy/policy-waiters.ts';
+import { backUp } from '../storage/duckdb/backup.ts';
+import type { Engine } from '../storage/duckdb/engine.ts';
 import type { Store } from '../storage/store.ts';
 import type { Coordinator } from './coordinator.ts';
 import type { EpochLoop } from './epoch-loop.ts';
@@ -25,6 +28,7 @@ interface Wiring extends Threads {
   readonly control: ControlLoop;
   readonly coordinator: Coordinator;
   readonly store: Store;
+  readonly engine?: Engine;
   readonly health: StoreHealth;
   readonly metrics: Metrics;
   readonly waiters: PolicyWaiters;
@@ -36,6 +40,7 @@ interface Wiring extends Threads {
 /** Gives each group of routes the parts that it needs, and no others. */
 export function routesOf(wiring: Wiring): Route[] {
   const { control, coordinator, store, health, metrics, waiters, loop, config, limits, pipeline, queries } = wiring;
+  const { engine } = wiring;
   const roster = new AgentRoster(config.epoch, Date.now);
   control.listeners.push({ reportAccepted: (report) => roster.reportAccepted(report) });
   coordinator.onPolicy = (service, policy) => roster.policyChanged(service, policy);
@@ -67,6 +72,7 @@ export function routesOf(wiring: Wiring): Route[] {
     }),
     ...flowRoutes({ store, configured: config.flows }),
     importRoute((body, contentType, signal) => queries.runUntil(signal, 'upload', body, contentType)),
+    backupRoute(engine && ((signal) => backUp(engine, config.dataDir, signal))),
     ...UI_ROUTES,
     ...healthRoutes({ health, metrics }),
   ];

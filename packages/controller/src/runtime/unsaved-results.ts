@@ -1,6 +1,6 @@
 import type { Write } from '../storage/store.ts';
 
-const LISTS = ['traces', 'histograms', 'policies', 'readings'] as const;
+const LISTS = ['traces', 'histograms', 'policies', 'metricPoints'] as const;
 
 export type Results = Pick<Write, (typeof LISTS)[number]>;
 

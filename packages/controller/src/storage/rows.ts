@@ -2,59 +2,63 @@ import { createHash } from 'node:crypto';
 import type { Attributes } from '@opentelemetry/api';
 import { displayName, traceRandom } from '@spanwise/sampler/internal';
 import { operationOf, type Span } from '../model/span.ts';
-import { type HistogramRecord, type ProfiledTrace, READING_VALUES, type Write } from './store.ts';
+import { metricColumnsOf } from './metric-columns.ts';
+import type { HistogramRecord, ProfiledTrace, Write } from './store.ts';
 
-/** In the order of its table's columns. Both back ends cast each cell from its text. */
-export type Row = (string | number | boolean)[];
+export type Cell = string | number | boolean;
+/** By column. Both back ends cast each cell from its text. */
+export type Row = Record<string, Cell>;
 
 function spanRow(span: Span, resourceId: string, nowMs: number): Row {
   const { traceId, key, statusMessage, detached, shared, events, links } = span;
   const hasDetails = statusMessage || detached || shared || events.length > 0 || links?.length;
-  return [
-    traceRandom(traceId),
-    traceId,
-    span.spanId,
-    span.parentId,
-    span.service,
-    span.scope,
-    span.kind,
-    span.name,
-    operationOf(span),
-    key?.name ?? span.name,
-    key?.target ?? '',
-    span.startUs,
-    span.startExtraNs,
-    span.durationUs,
-    span.failed,
-    span.viaAgent === true,
-    resourceId,
-    JSON.stringify(span.attributes),
-    hasDetails ? JSON.stringify({ statusMessage, detached, shared, events, links }) : '',
-    nowMs,
-  ];
+  return {
+    trace_key: traceRandom(traceId),
+    trace_id: traceId,
+    span_id: span.spanId,
+    parent_id: span.parentId,
+    service: span.service,
+    scope: span.scope,
+    kind: span.kind,
+    name: span.name,
+    operation: operationOf(span),
+    key_name: key?.name ?? span.name,
+    target: key?.target ?? '',
+    start_us: span.startUs,
+    start_extra_ns: span.startExtraNs,
+    duration_us: span.durationUs,
+    failed: span.failed,
+    via_agent: span.viaAgent === true,
+    resource_id: resourceId,
+    attributes: JSON.stringify(span.attributes),
+    details: hasDetails ? JSON.stringify({ statusMessage, detached, shared, events, links }) : '',
+    stored_ms: nowMs,
+  };
 }
 
 function traceRow(record: ProfiledTrace, nowMs: number): Row {
-  const { traceId, pathId, service, operation, startUs, durationUs, spans, errors, whole, warnings } = record;
   const { chains, hopUs, repeats, failures } = record.profile;
-  return [
-    traceRandom(traceId),
-    traceId,
-    pathId,
-    service,
-    operation,
-    startUs,
-    durationUs,
-    spans,
-    errors,
-    whole,
-    JSON.stringify(warnings),
-    nowMs,
-    record.partial,
-    record.failed,
+  return {
+    trace_key: traceRandom(record.traceId),
+    trace_id: record.traceId,
+    path_id: record.pathId,
+    service: record.service,
+    operation: record.operation,
+    start_us: record.startUs,
+    duration_us: record.durationUs,
+    spans: record.spans,
+    errors: record.errors,
+    whole: record.whole,
+    warnings: JSON.stringify(record.warnings),
+    stored_ms: nowMs,
+    partial: record.partial,
+    failed: record.failed,
     chains,
-    ...[record.callOrder, hopUs, repeats, failures].map((list) => `[${list}]`),
-  ];
+    call_order: `[${record.callOrder}]`,
+    hop_us: `[${hopUs}]`,
+    repeats: `[${repeats}]`,
+    failures: `[${failures}]`,
+  };
 }
 
 function histogramRow({ service, key, timeMs, errors, sumUs, histogram }: HistogramRecord, nowMs: number): Row {
@@ -64,24 +68,24 @@ function histogramRow({ service, key, timeMs, errors, sumUs, histogram }: Histog
     bins.push(bin);
     counts.push(count);
   });
-  return [
+  return {
     service,
-    displayName(key),
-    key.target,
-    key.scope,
-    key.kind,
-    Math.floor(timeMs),
+    operation: displayName(key),
+    target: key.target,
+    scope: key.scope,
+    kind: key.kind,
+    time_ms: Math.floor(timeMs),
     errors,
-    sumUs,
-    `[${bins}]`,
-    `[${counts}]`,
-    nowMs,
-  ];
+    sum_us: sumUs,
+    bins: `[${bins}]`,
+    counts: `[${counts}]`,
+    stored_ms: nowMs,
+  };
 }
 
-/** The rows of a write, by table. */
+/** The rows of a write, by table. States are left to each back end. */
 export function rowsOf(write: Write, shapes: ReadonlyMap<string, string>): Record<string, Row[]> {
-  const { spans = [], traces = [], histograms = [], policies = [], readings = [], receipts = [], state = {} } = write;
+  const { spans = [], traces = [], histograms = [], policies = [], metricPoints = [], receipts = [] } = write;
   const nowMs = Math.floor(write.nowMs);
   // A resource is large and the same for many spans, so it is stored once for each write.
   const resources = new Map<string, Row>();
@@ -90,30 +94,27 @@ export function rowsOf(write: Write, shapes: ReadonlyMap<string, string>): Recor
     const json = JSON.stringify(resource);
     const id = createHash('sha256').update(json).digest('hex').slice(0, 20);
     ids.set(resource, id);
-    resources.set(id, [id, json, nowMs]);
+    resources.set(id, { resource_id: id, attributes: json, stored_ms: nowMs });
     return id;
   };
   return {
     spans: spans.map((span) => spanRow(span, ids.get(span.resource) ?? idOf(span.resource), nowMs)),
     resources: [...resources.values()],
     traces: traces.map((record) => traceRow(record, nowMs)),
-    paths: [...shapes].map(([pathId, shape]) => [pathId, shape, nowMs]),
+    paths: [...shapes].map(([pathId, shape]) => ({ path_id: pathId, shape, stored_ms: nowMs })),
     histograms: histograms.map((record) => histogramRow(record, nowMs)),
-    policies: policies.map(({ service, timeMs, policy }) => [
+    policies: policies.map(({ service, timeMs, policy }) => ({
       service,
-      Math.floor(timeMs),
-      JSON.stringify(policy),
-      nowMs,
-    ]),
-    readings: readings.map(({ series, timeMs, values }) => [
-      series,
-      Math.floor(timeMs),
-      ...Array.from({ length: READING_VALUES }, (_, at) => values[at] ?? 0),
-      nowMs,
-    ]),
-    receipts: receipts.map(({ agentId, sequence }) => [agentId, sequence, nowMs]),
-    state: Object.entries(state).flatMap(([name, documents]) =>
-      documents.map((document, index) => [name, index, document]),
-    ),
+      time_ms: Math.floor(timeMs),
+      policy: JSON.stringify(policy),
+      stored_ms: nowMs,
+    })),
+    readings: metricPoints.map((point) => ({
+      series: point.series,
+      time_ms: Math.floor(point.timeMs),
+      ...metricColumnsOf(point),
+      stored_ms: nowMs,
+    })),
+    receipts: receipts.map(({ agentId, sequence }) => ({ agent_id: agentId, sequence, stored_ms: nowMs })),
   };
 }

@@ -3,6 +3,7 @@ import type { OperationKey } from '@spanwise/sampler/internal';
 import type { Census } from '../analysis/selection/census.ts';
 import type { Coverage } from '../analysis/selection/coverage.ts';
 import type { TraceFilter } from '../analysis/selection/filter.ts';
+import type { BeliefPoint, SavingsPoint } from '../api/trends.ts';
 import type { TraceLine } from '../model/line.ts';
 import type { PathProfile } from '../model/path-profile.ts';
 import type { Span } from '../model/span.ts';
@@ -58,14 +59,20 @@ export interface PolicyRecord {
   readonly policy: Policy;
 }
 
-export const READING_VALUES = 6;
+export interface MetricFields {
+  savings: Omit<SavingsPoint, 'timeMs'>;
+  belief: Omit<BeliefPoint, 'timeMs'>;
+}
 
-/** Up to `READING_VALUES` numbers at one time. */
-export interface Reading {
+/** One series' values at one time. */
+export interface MetricPoint<Metric extends keyof MetricFields = keyof MetricFields> {
+  readonly metric: Metric;
   readonly series: string;
   readonly timeMs: number;
-  readonly values: readonly number[];
+  readonly fields: MetricFields[Metric];
 }
+
+export type MetricStep<Metric extends keyof MetricFields> = MetricFields[Metric] & { series: string; timeMs: number };
 
 /** Whole milliseconds. Steps count from `fromMs`. */
 export interface Period {
@@ -91,7 +98,7 @@ export interface Write {
   readonly superseded?: readonly string[];
   readonly histograms?: readonly HistogramRecord[];
   readonly policies?: readonly PolicyRecord[];
-  readonly readings?: readonly Reading[];
+  readonly metricPoints?: readonly MetricPoint[];
   readonly receipts?: readonly Receipt[];
   /** Each entry replaces the documents of its name. */
   readonly state?: Readonly<Record<string, readonly string[]>>;
@@ -162,7 +169,11 @@ export interface DecisionReader {
   /** The newest first. */
   policies(service: string, limit: number): Promise<PolicyRecord[]>;
   /** The means of the steps that have any, in order. */
-  readings(series: readonly string[], period: Period): Promise<Reading[]>;
+  metricSteps<Metric extends keyof MetricFields>(
+    metric: Metric,
+    series: readonly string[],
+    period: Period,
+  ): Promise<MetricStep<Metric>[]>;
 }
 
 export interface StateReader {

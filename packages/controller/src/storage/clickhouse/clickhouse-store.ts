@@ -4,15 +4,17 @@ import { tokenOf } from '../../model/call-order.ts';
 import { labelOf } from '../../model/names.ts';
 import type { Span } from '../../model/span.ts';
 import type { Exchange } from '../exchange.ts';
+import { meansOf } from '../metric-columns.ts';
 import { PathShapes } from '../path-shapes.ts';
 import {
   type HistoryQuery,
   type HistoryStep,
+  type MetricFields,
+  type MetricStep,
   type OperationFilter,
   type Period,
   type PolicyRecord,
   RESOLUTIONS,
-  type Reading,
   type Receipt,
   type RecoveredSpans,
   type Retention,
@@ -124,11 +126,15 @@ class ClickHouseStore implements Store {
     return rows.map((row) => ({ service, timeMs: row.time_ms, policy: JSON.parse(row.json) }));
   }
 
-  async readings(series: readonly string[], { fromMs, toMs, stepMs }: Period): Promise<Reading[]> {
+  async metricSteps<Metric extends keyof MetricFields>(
+    metric: Metric,
+    series: readonly string[],
+    { fromMs, toMs, stepMs }: Period,
+  ): Promise<MetricStep<Metric>[]> {
     const [from, to, step] = [fromMs, toMs, stepMs].map(literal);
     return this.cluster.select(
       `SELECT series, ${from} + intDiv(time_ms - ${from}, ${step}) * ${step} AS timeMs,
-         [avg(v0), avg(v1), avg(v2), avg(v3), avg(v4), avg(v5)] AS \`values\`
+         ${meansOf(metric)}
        FROM ${this.cluster.table('readings')}
        WHERE ${isAmong('series', series)} AND time_ms >= ${from} AND time_ms < ${to} AND ${await this.marks.unexpired()}
        GROUP BY series, timeMs ORDER BY timeMs`,

@@ -33,7 +33,9 @@ export class ClickHouseExchange implements Exchange {
   }
 
   async publish({ epoch, controller }: Publication, policies: Uint8Array): Promise<void> {
-    const data = tabSeparated([[epoch, controller, toText(policies), this.now()]]);
+    const data = tabSeparated('publications', [
+      { epoch, controller, policies: toText(policies), stored_ms: this.now() },
+    ]);
     await this.cluster.onAll((server) => this.cluster.insert(server, 'publications', data, TIMEOUT_MS.brief));
   }
 
@@ -77,7 +79,10 @@ export class ClickHouseExchange implements Exchange {
       await this.cluster.insert(
         server,
         'letters',
-        tabSeparated(letters.map(({ id, kind, body }) => [id, kind, toText(body), atMs])),
+        tabSeparated(
+          'letters',
+          letters.map(({ id, kind, body }) => ({ id, kind, body: toText(body), at_ms: atMs })),
+        ),
         TIMEOUT_MS.brief,
       );
       return atMs;

@@ -32,11 +32,11 @@ export class Marks {
 
   async advance(changes: Partial<Record<Mark, number>>): Promise<void> {
     const rows = Object.entries(changes).flatMap(([name, value = 0]) =>
-      value > (this.values.get(name) ?? 0) ? [[name, Math.floor(value)] as [string, number]] : [],
+      value > (this.values.get(name) ?? 0) ? [{ name, value: Math.floor(value) }] : [],
     );
     if (rows.length === 0) return;
-    await this.cluster.onAll((server) => this.cluster.insert(server, 'marks', tabSeparated(rows)));
-    for (const [name, value] of rows) this.values.set(name, value);
+    await this.cluster.onAll((server) => this.cluster.insert(server, 'marks', tabSeparated('marks', rows)));
+    for (const { name, value } of rows) this.values.set(name, value);
   }
 
   /** The condition that hides expired spans, traces and policies until their day is dropped. */

@@ -9,7 +9,6 @@ export const DAY_MS = 86_400_000;
 export const BRIEF_MS = 600_000;
 
 interface Table {
-  /** In the order of the rows that are written. */
   readonly columns: string;
   readonly order: string;
   /** A number. Retention drops those below a bound, since ClickHouse 18 has no TTL. */
@@ -127,6 +126,13 @@ export type TableName =
 
 /** These are needed at once and not for long, and are written on every server or read from every server. */
 const UNREPLICATED: readonly TableName[] = ['letters', 'publications'];
+
+/** Those that an insert gives, in the order in which it must give them. */
+export const columnsOf = (table: TableName): string[] =>
+  TABLES[table].columns
+    .split(',')
+    .filter((column) => !column.includes('MATERIALIZED'))
+    .map((column) => column.trim().replace(/ .*/s, ''));
 
 /** A server's own rows. */
 export const localName = ({ database }: ClickHouseAddress, table: TableName): string =>

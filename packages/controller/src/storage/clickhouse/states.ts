@@ -22,8 +22,12 @@ export async function statesWhere(cluster: Cluster, condition: string): Promise<
   const newest = newestOf(answers.flatMap(({ rows }) => rows));
   await Promise.allSettled(
     answers.map(({ server, rows }) => {
-      const lacked = lackedBy(rows, newest).map(({ name, json, latest }) => [name, json, latest]);
-      return lacked.length > 0 && cluster.insert(server, 'state', tabSeparated(lacked));
+      const lacked = lackedBy(rows, newest).map(({ name, json, latest }) => ({
+        name,
+        documents: json,
+        version: latest,
+      }));
+      return lacked.length > 0 && cluster.insert(server, 'state', tabSeparated('state', lacked));
     }),
   );
   return [...newest.values()].map(({ name, json }) => [name, JSON.parse(json)]);

@@ -1,16 +1,19 @@
-import type { Row } from '../rows.ts';
+import type { Cell, Row } from '../rows.ts';
+import { columnsOf, type TableName } from './schema.ts';
 
 const ESCAPES: Record<string, string> = { '\\': '\\\\', '\t': '\\t', '\n': '\\n', '\r': '\\r', '\0': '\\0' };
 
 const NEEDS_ESCAPE = /[\\\t\n\r\0]/;
 const TO_ESCAPE = new RegExp(NEEDS_ESCAPE, 'g');
 
-function cellOf(value: Row[number]): string | number {
+function cellOf(value: Cell): string | number {
   if (typeof value !== 'string') return Number(value);
   // Few cells have any, and a test costs much less than a replacement that finds none.
   return NEEDS_ESCAPE.test(value) ? value.replace(TO_ESCAPE, (character) => ESCAPES[character] as string) : value;
 }
 
 /** Rows as the data of an insert, which the server never reads as SQL. */
-export const tabSeparated = (rows: readonly Row[]): Buffer =>
-  Buffer.from(rows.map((row) => `${row.map(cellOf).join('\t')}\n`).join(''));
+export function tabSeparated(table: TableName, rows: readonly Row[]): Buffer {
+  const columns = columnsOf(table);
+  return Buffer.from(rows.map((row) => `${columns.map((name) => cellOf(row[name] as Cell)).join('\t')}\n`).join(''));
+}

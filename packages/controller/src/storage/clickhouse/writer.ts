@@ -29,24 +29,26 @@ export class Writer {
   }
 
   write(write: Write, shapes: ReadonlyMap<string, string>): Promise<void> {
-    const { spans = [], traces = [], histograms = [], state: _, ...others } = rowsOf(write, shapes);
+    const { spans = [], traces = [], histograms = [], ...others } = rowsOf(write, shapes);
     // A report's rows have the same ids whichever controller it reaches, and however often.
     const [receipt] = write.receipts ?? [];
     const source = hashOf(receipt ? `${receipt.sequence} ${receipt.agentId}` : (write.id ?? randomUUID()));
     const firstId = (source >> ROW_BITS) << ROW_BITS;
     const idAt = (index: number, given?: string): string =>
       String(given === undefined ? firstId + BigInt(index) : hashOf(given));
-    for (const [index, row] of spans.entries()) row.push(idAt(index));
-    for (const [index, row] of histograms.entries()) row.push(idAt(index, write.histograms?.[index]?.id));
-    for (const row of traces) row.push(true);
+    for (const [index, row] of spans.entries()) row.id = idAt(index);
+    for (const [index, row] of histograms.entries()) row.id = idAt(index, write.histograms?.[index]?.id);
+    for (const row of traces) row.is_current = true;
     this.version = Math.max(this.version + 1, Math.floor(write.nowMs) * 1000);
     const state = Object.entries(write.state ?? {}).map(
-      ([name, documents]): Row => [name, JSON.stringify(documents), this.version],
+      ([name, documents]): Row => ({ name, documents: JSON.stringify(documents), version: this.version }),
     );
     const tables = Object.entries({ ...others, spans, traces, histograms, state }).filter(
       ([, rows]) => rows.length > 0,
     );
-    const data: Tables = Object.fromEntries(tables.map(([table, rows]) => [table, tabSeparated(rows)]));
+    const data: Tables = Object.fromEntries(
+      tables.map(([table, rows]) => [table, tabSeparated(table as TableName, rows)]),
+    );
     if (write.id === undefined) return this.batches.add(data);
     const { spans: last, ...first } = data;
     return this.batches.add(first).then(() => last && this.batches.add({ spans: last }));

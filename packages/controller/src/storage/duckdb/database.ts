@@ -1,4 +1,4 @@
-import type { Engine, Values } from './engine.ts';
+import type { Engine, Session, Values } from './engine.ts';
 
 /** Runs one statement and returns its rows. Users' text goes in `values` and never in the SQL. */
 export type Query = <Row>(sql: string, values?: Values) => Promise<Row[]>;
@@ -6,6 +6,11 @@ export type Query = <Row>(sql: string, values?: Values) => Promise<Row[]>;
 /** For a parameter that holds a JSON list of texts. */
 export const isAmong = (column: string, parameter: string): string =>
   `${column} IN (SELECT unnest(from_json($${parameter}, '["VARCHAR"]')))`;
+
+const queryOf =
+  (session: Session): Query =>
+  (sql, values) =>
+    session.query(sql, values) as never;
 
 /** Reads run side by side, and this object's changes one at a time. Those of another object do not wait for them. */
 export class Database {
@@ -16,9 +21,8 @@ export class Database {
     this.engine = engine;
   }
 
-  async read<Result>(work: (query: Query) => Promise<Result>): Promise<Result> {
-    const session = await this.engine.connect();
-    return work((sql, values) => session.query(sql, values) as never).finally(() => session.close());
+  read<Result>(work: (query: Query) => Promise<Result>): Promise<Result> {
+    return this.withSession((session) => work(queryOf(session)));
   }
 
   /** Parses a column of JSON texts, up to 2,048 at a time. */
@@ -33,13 +37,33 @@ export class Database {
   }
 
   inTurn<Result>(work: (query: Query) => Promise<Result>): Promise<Result> {
-    const result = this.turn.then(() => this.read(work));
-    this.turn = result.catch(() => {});
-    return result;
+    return this.takeTurn(() => this.read(work));
+  }
+
+  /** One transaction, for data that senders are told is safe. */
+  commitInTurn(work: (query: Query) => Promise<void>): Promise<void> {
+    return this.takeTurn(() =>
+      this.withSession(async (session) => {
+        await session.query('BEGIN');
+        await work(queryOf(session));
+        await session.commit();
+      }),
+    );
   }
 
   async idle(): Promise<void> {
     await this.turn;
+  }
+
+  private takeTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    const result = this.turn.then(work);
+    this.turn = result.catch(() => {});
+    return result;
+  }
+
+  private async withSession<Result>(work: (session: Session) => Promise<Result>): Promise<Result> {
+    const session = await this.engine.connect();
+    return work(session).finally(() => session.close());
   }
 }
 

@@ -1,15 +1,17 @@
 import type { Attributes } from '@opentelemetry/api';
 import { traceRandom } from '@spanwise/sampler/internal';
 import type { Span } from '../../model/span.ts';
+import { meansOf } from '../metric-columns.ts';
 import { PathShapes } from '../path-shapes.ts';
 import {
   type HistoryQuery,
   type HistoryStep,
+  type MetricFields,
+  type MetricStep,
   type OperationFilter,
   type Period,
   type PolicyRecord,
   RESOLUTIONS,
-  type Reading,
   type Receipt,
   type RecoveredSpans,
   type Retention,
@@ -107,10 +109,14 @@ export class DuckDbStore implements Store {
     return rows.map(({ timeMs, policy }) => ({ service, timeMs, policy: JSON.parse(policy) }));
   }
 
-  readings(series: readonly string[], { fromMs, toMs, stepMs }: Period): Promise<Reading[]> {
+  metricSteps<Metric extends keyof MetricFields>(
+    metric: Metric,
+    series: readonly string[],
+    { fromMs, toMs, stepMs }: Period,
+  ): Promise<MetricStep<Metric>[]> {
     return this.select(
       `SELECT series, ($from + (time_ms - $from) // $step * $step)::DOUBLE AS timeMs,
-         [avg(v0), avg(v1), avg(v2), avg(v3), avg(v4), avg(v5)] AS "values"
+         ${meansOf(metric)}
        FROM readings WHERE time_ms >= $from AND time_ms < $to AND ${isAmong('series', 'series')} GROUP BY 1, 2 ORDER BY 2`,
       { series: JSON.stringify(series), from: BigInt(fromMs), to: BigInt(toMs), step: BigInt(stepMs) },
     );

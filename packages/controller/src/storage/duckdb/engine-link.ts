@@ -65,6 +65,7 @@ export function linkedEngine(port: MessagePort): Engine {
         query: (sql, values) => call(session, 'query', sql, values),
         stream: (sql) => call(session, 'stream', sql),
         next: () => call(session, 'next'),
+        commit: () => call(session, 'commit'),
         close: () => call(session, 'close'),
       };
     },

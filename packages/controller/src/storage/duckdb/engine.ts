@@ -7,6 +7,8 @@ export interface Session {
   stream(sql: string): Promise<void>;
   /** Its next rows, as a JSON list. Undefined after the last. */
   next(): Promise<string | undefined>;
+  /** Commits the open transaction, so that its loss would be noticed at the next start. */
+  commit(): Promise<void>;
   close(): Promise<void>;
 }
 

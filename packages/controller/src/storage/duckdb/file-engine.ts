@@ -2,11 +2,14 @@ import { type DuckDBConnection, DuckDBInstance, type DuckDBResult } from '@duckd
 import type { Budget } from '../../config/limits.ts';
 import { reasonOf } from '../../model/user-error.ts';
 import { StoreError } from '../store.ts';
+import { CommitTimes } from './commit-times.ts';
+import { DAMAGE_ADVICE, isDamage } from './damage.ts';
 import type { Engine, Session, Values } from './engine.ts';
+import type { StoreFiles } from './files.ts';
 
 const LARGEST_LOG_BYTES = 64e6;
 
-function settingsFor({ bytes, threads }: Budget['database']): Record<string, string> {
+export function settingsFor({ bytes, threads }: Budget['database']): Record<string, string> {
   return {
     autoinstall_known_extensions: 'false',
     autoload_known_extensions: 'false',
@@ -21,13 +24,15 @@ function settingsFor({ bytes, threads }: Budget['database']): Record<string, str
 class FileSession implements Session {
   readonly closed: Promise<void>;
   private readonly connection: DuckDBConnection;
+  private readonly commits: CommitTimes;
   private readonly onFailure: (error: unknown) => never;
   private running: Promise<unknown> = Promise.resolve();
   private result: DuckDBResult | undefined;
   private markClosed = (): void => {};
   private isClosed = false;
 
-  constructor(connection: DuckDBConnection, onFailure: (error: unknown) => never) {
+  constructor(connection: DuckDBConnection, commits: CommitTimes, onFailure: (error: unknown) => never) {
+    this.commits = commits;
     this.connection = connection;
     this.onFailure = onFailure;
     this.closed = new Promise((resolve) => {
@@ -54,6 +59,10 @@ class FileSession implements Session {
     });
   }
 
+  commit(): Promise<void> {
+    return this.commits.commit((sql) => this.query(sql));
+  }
+
   async close(): Promise<void> {
     if (this.isClosed) return;
     this.isClosed = true;
@@ -74,12 +83,14 @@ class FileSession implements Session {
 /** One DuckDB file. Only one instance may have it open, so other threads reach it through this one's. */
 export class FileEngine implements Engine {
   private readonly create: () => Promise<DuckDBInstance>;
+  private readonly commits: CommitTimes;
   private instance: Promise<DuckDBInstance> | undefined;
   private readonly sessions = new Set<FileSession>();
   private isClosed = false;
 
-  constructor(file: string, share: Budget['database']) {
-    this.create = () => DuckDBInstance.create(file, settingsFor(share));
+  constructor(files: StoreFiles, share: Budget['database']) {
+    this.commits = new CommitTimes(files.lastCommit);
+    this.create = () => DuckDBInstance.create(files.data, settingsFor(share));
   }
 
   async connect(): Promise<Session> {
@@ -89,10 +100,11 @@ export class FileEngine implements Engine {
     const failed = (error: unknown, isBroken = /FATAL|invalidated/i.test(reasonOf(error))): never => {
       // After a failed checkpoint, as on a full disk, DuckDB refuses everything until it is opened again.
       if (isBroken && this.instance === instance) this.discard(instance);
-      throw new StoreError(reasonOf(error).slice(0, 600).split('\n')[0]);
+      const [reason = ''] = reasonOf(error).slice(0, 600).split('\n');
+      throw new StoreError(isDamage(reason) ? `a part of the data file is damaged. ${DAMAGE_ADVICE}` : reason);
     };
     const opened = await instance.catch((error) => failed(error, true));
-    const session = new FileSession(await opened.connect().catch(failed), failed);
+    const session = new FileSession(await opened.connect().catch(failed), this.commits, failed);
     this.sessions.add(session);
     void session.closed.then(() => this.sessions.delete(session));
     return session;

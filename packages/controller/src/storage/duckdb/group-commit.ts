@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { type Row, rowsOf } from '../rows.ts';
 import type { Write } from '../store.ts';
-import { type Database, inTransaction, isAmong, type Query } from './database.ts';
+import { type Database, isAmong, type Query } from './database.ts';
 
 /** DuckDB needs several times a statement's text in memory. */
 const MAX_STATEMENT_LENGTH = 2 * 2 ** 20;
@@ -14,7 +14,8 @@ const USUAL_SEPARATOR = '\x1f';
  */
 interface Chunk {
   readonly separator: string;
-  readonly columns: string[];
+  /** By column. */
+  readonly texts: Record<string, string>;
 }
 
 interface Group {
@@ -24,29 +25,30 @@ interface Group {
 }
 
 function toChunk(rows: readonly Row[]): Chunk {
-  const cells = (rows[0] as Row).map((_, column) => rows.map((row) => row[column]));
-  const texts = cells.filter(([first]) => typeof first === 'string') as string[][];
+  const columns = Object.keys(rows[0] as Row).map((name) => ({ name, cells: rows.map((row) => row[name]) }));
+  const texts = columns.map(({ cells }) => cells).filter(([first]) => typeof first === 'string') as string[][];
   const isInUse = (separator: string): boolean =>
     texts.some((column) => column.some((text) => text.includes(separator)));
   let separator = USUAL_SEPARATOR;
   // With different characters at its two ends, no cell's edge can be taken for a part of it.
   while (isInUse(separator)) separator = `\x1f${randomUUID()}\x1e`;
-  return { separator, columns: cells.map((column) => column.join(separator)) };
+  return { separator, texts: Object.fromEntries(columns.map(({ name, cells }) => [name, cells.join(separator)])) };
 }
 
 async function insert(query: Query, table: string, chunks: readonly Chunk[]): Promise<void> {
   for (let first = 0, end = 0; first < chunks.length; first = end) {
-    const { separator, columns } = chunks[first] as Chunk;
+    const { separator, texts } = chunks[first] as Chunk;
     for (let length = 0; chunks[end]?.separator === separator && length < MAX_STATEMENT_LENGTH; end++) {
-      for (const text of (chunks[end] as Chunk).columns) length += text.length;
+      for (const text of Object.values((chunks[end] as Chunk).texts)) length += text.length;
     }
     const some = chunks.slice(first, end);
-    const texts = columns.map((_, column) => [
-      `c${column}`,
-      some.map((chunk) => chunk.columns[column]).join(separator),
-    ]);
-    const select = texts.map(([name]) => `unnest(string_split($${name}, $separator))`);
-    await query(`INSERT INTO ${table} SELECT ${select.join(', ')}`, { separator, ...Object.fromEntries(texts) });
+    const names = Object.keys(texts);
+    const values = names.map((name) => [name, some.map((chunk) => chunk.texts[name]).join(separator)]);
+    const select = names.map((name) => `unnest(string_split($${name}, $separator)) AS "${name}"`);
+    await query(`INSERT INTO ${table} BY NAME SELECT ${select.join(', ')}`, {
+      separator,
+      ...Object.fromEntries(values),
+    });
   }
 }
 
@@ -62,8 +64,13 @@ export class GroupCommit {
   write(write: Write, shapes: ReadonlyMap<string, string>): Promise<void> {
     const { histograms = [], ...others } = rowsOf(write, shapes);
     // A histogram begins by waiting at level 0.
-    for (const row of histograms) row.push(0);
-    const tables = Object.entries({ ...others, pending_histograms: histograms }).filter(([, rows]) => rows.length > 0);
+    for (const row of histograms) row.level = 0;
+    const state = Object.entries(write.state ?? {}).flatMap(([name, documents]) =>
+      documents.map((document, position): Row => ({ name, position, document })),
+    );
+    const tables = Object.entries({ ...others, state, pending_histograms: histograms }).filter(
+      ([, rows]) => rows.length > 0,
+    );
     const names = Object.keys(write.state ?? {});
     const { superseded = [] } = write;
     // Within a group all deletes come first, so two versions of one state or record cannot share it.
@@ -89,14 +96,12 @@ export class GroupCommit {
     const seal = (): void => {
       if (this.next?.chunks === chunks) this.next = undefined;
     };
-    const committed = this.database.inTurn((query) => {
+    const committed = this.database.commitInTurn(async (query) => {
       seal();
-      return inTransaction(query, async () => {
-        for (const name of replacedState) await query('DELETE FROM state WHERE name = $name', { name });
-        if (superseded.length > 0)
-          await query(`DELETE FROM traces WHERE ${isAmong('trace_id', 'ids')}`, { ids: JSON.stringify(superseded) });
-        for (const [table, list] of chunks) await insert(query, table, list);
-      });
+      for (const name of replacedState) await query('DELETE FROM state WHERE name = $name', { name });
+      if (superseded.length > 0)
+        await query(`DELETE FROM traces WHERE ${isAmong('trace_id', 'ids')}`, { ids: JSON.stringify(superseded) });
+      for (const [table, list] of chunks) await insert(query, table, list);
     });
     return { chunks, replacedState, committed: committed.finally(seal) };
   }

@@ -1,15 +1,18 @@
 import { mkdir } from 'node:fs/promises';
-import { join } from 'node:path';
 import { AMPLE_BUDGET, type Budget } from '../../config/limits.ts';
 import { reasonOf, UserError } from '../../model/user-error.ts';
+import { DAMAGE_ADVICE, findDamage, setAside } from './damage.ts';
 import { Database, inTransaction, type Query } from './database.ts';
 import type { Engine } from './engine.ts';
-import { FileEngine } from './file-engine.ts';
+import { FileEngine, settingsFor } from './file-engine.ts';
+import { filesIn } from './files.ts';
 import { MIGRATIONS } from './schema.ts';
 
 export interface EngineOptions {
   share?: Budget['database'];
   migrations?: readonly string[];
+  /** With this, damaged files are set aside and it is told so. Without, the store does not open. */
+  onSetAside?: (message: string) => void;
 }
 
 async function migrate(query: Query, migrations: readonly string[], folder: string): Promise<void> {
@@ -38,12 +41,27 @@ function explained(error: unknown, folder: string): UserError {
   );
 }
 
+async function requireSound(
+  folder: string,
+  share: Budget['database'],
+  onSetAside: EngineOptions['onSetAside'],
+): Promise<void> {
+  // A damaged log can hide a damaged data file.
+  for (;;) {
+    const damage = await findDamage(folder, settingsFor(share), onSetAside !== undefined);
+    if (damage === undefined) return;
+    if (onSetAside === undefined) throw new UserError(`${damage.description}. Nothing was changed. ${DAMAGE_ADVICE}.`);
+    onSetAside(`${damage.description}. It has been set aside in ${await setAside(folder, damage)}.`);
+  }
+}
+
 /** Opens or creates the store's file in a folder, and brings its schema up to date. */
 export async function openEngine(folder: string, options: EngineOptions = {}): Promise<Engine> {
-  const { share = AMPLE_BUDGET.database, migrations = MIGRATIONS } = options;
-  const engine = new FileEngine(join(folder, 'spanwise.duckdb'), share);
+  const { share = AMPLE_BUDGET.database, migrations = MIGRATIONS, onSetAside } = options;
+  const engine = new FileEngine(filesIn(folder), share);
   try {
     await mkdir(folder, { recursive: true, mode: 0o700 });
+    await requireSound(folder, share, onSetAside);
     await new Database(engine).read((query) => migrate(query, migrations, folder));
     return engine;
   } catch (error) {

@@ -1,5 +1,6 @@
 import { SHAPE_RENEWAL_MS } from '../path-shapes.ts';
 import { historyKeptMs, RECEIPTS_MS, type Retention } from '../store.ts';
+import { FORGET_EARLIER_COMMITS } from './commit-times.ts';
 import { inTransaction, type Query } from './database.ts';
 import { HISTOGRAM_TABLES } from './schema.ts';
 
@@ -67,6 +68,7 @@ export async function applyRetention(query: Query, nowMs: number, retention: Ret
   for (const [level, table] of HISTOGRAM_TABLES.entries()) {
     await removeUpTo(query, table, nowMs - historyKeptMs(level, retention));
   }
+  await query(FORGET_EARLIER_COMMITS);
   await query(`
     DELETE FROM horizons WHERE (level, time_ms) NOT IN (SELECT (level, max(time_ms)) FROM horizons GROUP BY level);
     DELETE FROM receipts WHERE stored_ms < ${Math.floor(nowMs - RECEIPTS_MS)}
