@@ -1,13 +1,11 @@
+// Builds what has changed. `npx spanwise` runs this too, and must not replace files that a running process needs.
 import { copyFileSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { build } from 'tsdown';
+import { at, buildIfStale } from './build-stamps.mjs';
 import { licenceNotices } from './licence-notices.mjs';
 
-const at = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
-
-const bundle = (folder, entry, options) =>
-  build({
+const bundle = async (folder, entry, options) =>
+  (await import('tsdown')).build({
     config: false,
     cwd: at(folder),
     entry: entry.map((name) => `src/${name}.ts`),
@@ -15,6 +13,9 @@ const bundle = (folder, entry, options) =>
     platform: 'node',
     target: 'node20',
     logLevel: 'warn',
+    // On a busy machine the bundler would warn that its plugins are slow.
+    checks: { pluginTimings: false },
+    sourcemap: true,
     dts: false,
     ...options,
   });
@@ -30,6 +31,7 @@ async function buildUi() {
       platform: 'browser',
       target: 'es2023',
       minify: true,
+      sourcemap: false,
       clean: false,
       deps: { alwaysBundle: [/./], neverBundle: [/^node:/], onlyBundle: false },
       // The analyses take three small things from the sampler, whose other modules need Node.
@@ -47,29 +49,60 @@ async function buildUi() {
 // and `--require` loads them before an ES module's first line.
 const library = { format: 'cjs', dts: true };
 
-await bundle('packages/sampler', ['index', 'internal'], library);
-await bundle('packages/agent', ['index', 'register'], library);
-// Apart, so that the controller does not load the agent's HTTP client.
-await bundle('packages/agent', ['internal'], { ...library, clean: false });
 const workers = ['pipeline', 'query', 'report'].map((name) => [
   `${name}-worker`,
   `src/runtime/workers/${name}-worker.ts`,
 ]);
-await bundle('packages/controller', [], {
-  format: 'esm',
-  entry: { main: 'src/cli/main.ts', ...Object.fromEntries(workers) },
-});
-await buildUi();
-for (const name of ['sampler', 'agent', 'controller']) copyFileSync(at('LICENSE'), at(`packages/${name}/LICENSE`));
-// CommonJS, because the auto-instrumentations patch modules as they are required.
-// One at a time, or an entry would load another for the helpers that they share.
-for (const [index, entry] of ['demo', 'stage', 'service', 'tracing', 'exit-with-parent'].entries()) {
-  await bundle('examples', [entry], { format: 'cjs', clean: index === 0 });
+
+/** One at a time, or an entry would load another for the helpers that they share. */
+async function bundleApart(folder, entries, options) {
+  for (const [index, entry] of entries.entries()) await bundle(folder, [entry], { ...options, clean: index === 0 });
 }
 
-if (process.argv.includes('--bench')) {
-  const entries = ['main', 'faults/worker', 'cost/span-probe', 'cost/express-probe', 'scale/agent-probe'];
-  for (const [index, entry] of entries.entries()) {
-    await bundle('bench', [entry], { format: 'esm', clean: index === 0, deps: { skipNodeModulesBundle: true } });
-  }
-}
+const sourcesOf = (...folders) => folders.flatMap((folder) => [`${folder}/src`, `${folder}/package.json`]);
+const [SAMPLER, AGENT, CONTROLLER] = ['sampler', 'agent', 'controller'].map((name) => `packages/${name}`);
+
+const PARTS = {
+  sampler: { folder: SAMPLER, uses: [], run: () => bundle(SAMPLER, ['index', 'internal'], library) },
+  agent: {
+    folder: AGENT,
+    uses: [SAMPLER],
+    async run() {
+      await bundle(AGENT, ['index', 'register'], library);
+      // Apart, so that the controller does not load the agent's HTTP client.
+      await bundle(AGENT, ['internal'], { ...library, clean: false });
+    },
+  },
+  controller: {
+    folder: CONTROLLER,
+    uses: [SAMPLER, AGENT],
+    async run() {
+      await bundle(CONTROLLER, [], {
+        format: 'esm',
+        entry: { main: 'src/cli/main.ts', ...Object.fromEntries(workers) },
+      });
+      await buildUi();
+    },
+  },
+  examples: {
+    folder: 'examples',
+    uses: [],
+    // CommonJS, because the auto-instrumentations patch modules as they are required.
+    run: () => bundleApart('examples', ['demo', 'stage', 'service', 'tracing', 'exit-with-parent'], { format: 'cjs' }),
+  },
+  ...(process.argv.includes('--bench') && {
+    benchmarks: {
+      folder: 'bench',
+      uses: [SAMPLER, AGENT, CONTROLLER, 'examples'],
+      run: () =>
+        bundleApart('bench', ['main', 'faults/worker', 'cost/span-probe', 'cost/express-probe', 'scale/agent-probe'], {
+          format: 'esm',
+          deps: { skipNodeModulesBundle: true },
+        }),
+    },
+  }),
+};
+
+for (const [name, { folder, uses, run }] of Object.entries(PARTS))
+  await buildIfStale(name, { sources: sourcesOf(folder, ...uses), output: [`${folder}/dist`], run });
+for (const folder of [SAMPLER, AGENT, CONTROLLER]) copyFileSync(at('LICENSE'), at(`${folder}/LICENSE`));

@@ -12,10 +12,15 @@ export const SPANWISE: string = join(
 );
 const EXIT_WITH_PARENT = 'data:text/javascript,process.once("disconnect",()=>process.exit())';
 
+const scratchFolders: string[] = [];
+process.once('exit', () => {
+  for (const folder of scratchFolders) rmSync(folder, { recursive: true, force: true });
+});
+
 /** Removed when the benchmarks end. */
 export function scratchFolder(): string {
   const folder = mkdtempSync(join(tmpdir(), 'spanwise-bench-'));
-  process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
+  scratchFolders.push(folder);
   return folder;
 }
 

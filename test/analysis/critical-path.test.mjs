@@ -34,7 +34,7 @@ describe.skipIf(!PUBLIC_DATA)('the expected values', () => {
     const cases = read('jaeger-ui', 'critical-path-cases.json');
     expect(cases).toHaveLength(9);
     for (const { name, trace, criticalPathSections } of cases) {
-      const path = criticalPath(assembleTrace(spansInJaeger(trace)).tops[0]);
+      const path = criticalPath(assembleTrace(spansInJaeger(trace)).roots[0]);
       const found = sectionsOf(path).flatMap((sections, at) =>
         sections.map((times) => [path[at].node.span.spanId, ...times]),
       );

@@ -30,7 +30,7 @@ test('from "it is slow" to the span in two clicks', async () => {
   await shows(panel(page, 'Spans a second'), /Seen [\d,]+\s+Kept [\d,]+\s+Saved [\d,]+/);
   await expect.poll(() => panel(page, 'Agents').getByText('healthy').count()).toBe(5);
   await panel(page, 'Live ranking')
-    .getByRole('img', { name: /^Own time, from/ })
+    .getByRole('img', { name: /^Self time, from/ })
     .first()
     .waitFor();
 

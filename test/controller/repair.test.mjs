@@ -78,10 +78,10 @@ test('a server whose clock is off is moved into its call, and any other child th
     span('a', '', 0, 10, { kind: CLIENT }),
     span('b', 'a', 500, 506, { ...back, kind: SERVER }),
   ]);
-  expect([warningsOf(skewed), selfTime(skewed.tops[0])]).toEqual([{ 'clock-skew': 1 }, 4000]);
+  expect([warningsOf(skewed), selfTime(skewed.roots[0])]).toEqual([{ 'clock-skew': 1 }, 4000]);
   const late = assembleTrace([span('a', '', 1, 30), span('b', 'a', 15, 35, back), span('c', 'b', 20, 40, back)]);
   expect(warningsOf(late)).toEqual({ overflow: 2 });
-  expect(criticalPath(late.tops[0]).map((step) => step.exclusiveUs)).toEqual([14_000, 5000, 10_000]);
+  expect(criticalPath(late.roots[0]).map((step) => step.exclusiveUs)).toEqual([14_000, 5000, 10_000]);
 });
 
 test.each([0, 0.35, 0.9])(
@@ -92,15 +92,15 @@ test.each([0, 0.35, 0.9])(
       rounded(hex(index + 2), '1', offset + 0.05 + index * 0.21, 0.2),
     );
     const trace = assembleTrace([...children, rounded('1', '', offset, 4.3)]);
-    const path = new Map(criticalPath(trace.tops[0]).map((step) => [step.node, step.exclusiveUs]));
+    const path = new Map(criticalPath(trace.roots[0]).map((step) => [step.node, step.exclusiveUs]));
     expect(Object.keys(warningsOf(trace))).toEqual(['rounded-start']);
-    expect(trace.tops[0].children.map((child) => path.get(child))).toEqual(Array(20).fill(200));
+    expect(trace.roots[0].children.map((child) => path.get(child))).toEqual(Array(20).fill(200));
   },
 );
 
 test('children that really ran side by side stay so', () => {
   const trace = assembleTrace([span('1', '', 0, 20), span('a', '1', 1, 6), span('b', '1', 1, 7.5)]);
-  expect([trace.warnings, selfTime(trace.tops[0])]).toEqual([[], 13_500]);
+  expect([trace.warnings, selfTime(trace.roots[0])]).toEqual([[], 13_500]);
 });
 
 test('spans with no name or no times keep their place in the structure', () => {
@@ -125,11 +125,11 @@ test('whatever the ids and times, every span ends up in the tree once, after its
     const spans = rows.map(([id, parent, start, length, kind, isBack]) =>
       span(hex(id + 1), parent ? hex(parent) : '', start, start + length, { kind, service: isBack ? 'back' : 'shop' }),
     );
-    const { nodes, tops } = assembleTrace(spans);
+    const { nodes, roots } = assembleTrace(spans);
     expect(new Set(nodes).size).toBe(nodes.length);
     expect(nodes).toHaveLength(new Set(spans.map((each) => `${each.spanId} ${each.kind === SERVER}`)).size);
     for (const [index, node] of nodes.entries())
-      expect(node.parent ? nodes.indexOf(node.parent) < index : tops.includes(node)).toBe(true);
+      expect(node.parent ? nodes.indexOf(node.parent) < index : roots.includes(node)).toBe(true);
   });
   fc.assert(property, { seed: 1, numRuns: 2000 });
 });
@@ -148,7 +148,7 @@ test.each([
   ],
 ])('%s is assembled and walked', (_, length, make) => {
   const trace = assembleTrace(Array.from({ length }, (_item, index) => make(index)).reverse());
-  expect([trace.tops.length, criticalPath(trace.tops[0]).length, pathIdOf(trace).length]).toEqual([1, length, 13]);
+  expect([trace.roots.length, criticalPath(trace.roots[0]).length, pathIdOf(trace).length]).toEqual([1, length, 13]);
 });
 
 test('a path id tells trees apart, and ignores the order and the repeats of siblings', () => {

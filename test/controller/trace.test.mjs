@@ -9,7 +9,7 @@ import { CONSUMER, span } from '../support/recordings.mjs';
 
 const pathOf = (...spans) =>
   Object.fromEntries(
-    criticalPath(buildTree(spans).tops[0]).map((step) => [step.node.span.name, step.exclusiveUs / 1000]),
+    criticalPath(buildTree(spans).roots[0]).map((step) => [step.node.span.name, step.exclusiveUs / 1000]),
   );
 
 test('the critical path follows the child that finished last', () => {
@@ -37,7 +37,7 @@ test('on any tree the path sums to the root, and no self time is negative', () =
       span(String(index + 2), String((pick % (index + 1)) + 1), start, start + length),
     );
     const tree = buildTree([span('1', '', 0, 100), ...children]);
-    expect(criticalPath(tree.tops[0]).reduce((sum, step) => sum + step.exclusiveUs, 0)).toBeCloseTo(100_000);
+    expect(criticalPath(tree.roots[0]).reduce((sum, step) => sum + step.exclusiveUs, 0)).toBeCloseTo(100_000);
     expect(Math.min(...tree.nodes.map(selfTime))).toBeGreaterThanOrEqual(0);
   });
   fc.assert(property, { seed: 1, numRuns: 500 });
@@ -46,7 +46,7 @@ test('on any tree the path sums to the root, and no self time is negative', () =
 test('a repeat counts once, and a cycle is cut', () => {
   const tree = buildTree([span('a', 'b', 0, 9), span('b', 'a', 1, 8), span('c', 'b', 2, 3), span('c', 'b', 2, 3)]);
   expect(tree.nodes.map((node) => node.span.name)).toEqual(['a', 'b', 'c']);
-  expect(tree.tops).toHaveLength(1);
+  expect(tree.roots).toHaveLength(1);
 });
 
 test('a callee whose clock is off is centred in its call, with its own children', () => {
@@ -68,7 +68,7 @@ test('a span that outlives its parent is no self time of the ancestors that wait
       span('b', 'a', 2.5, 5),
       span('c', 'b', 6, 96, { kind }),
     ];
-    return selfTime(assembleTrace(spans).tops[0]) / 1000;
+    return selfTime(assembleTrace(spans).roots[0]) / 1000;
   };
   expect([selfTimeOfRoot(0), selfTimeOfRoot(CONSUMER)]).toEqual([6, 96]);
 });

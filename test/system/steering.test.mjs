@@ -100,6 +100,6 @@ test('a report of too many spans holds a sample, says so, and names no folder', 
     gunzipSync(Buffer.from(/id="data"[^>]*>([^<]*)/.exec(readFileSync(output, 'utf8'))[1], 'base64')),
   );
   expect([text.includes(folder), JSON.parse(text).overview.spans]).toEqual([false, 300]);
-  expect(unpackTraces(JSON.parse(text))[0].trace.tops[0].children).toHaveLength(2);
+  expect(unpackTraces(JSON.parse(text))[0].trace.roots[0].children).toHaveLength(2);
   expect((await runCli(['report', input, '-o', input])).code).toBe(2);
 });

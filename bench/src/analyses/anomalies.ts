@@ -6,7 +6,7 @@ import { assembleTrace } from '../../../packages/controller/src/model/assemble.t
 import { criticalPath } from '../../../packages/controller/src/model/critical-path.ts';
 import { seededRandom } from '../../../packages/controller/src/model/seeded-random.ts';
 import type { Span } from '../../../packages/controller/src/model/span.ts';
-import { mainTop } from '../../../packages/controller/src/model/trace.ts';
+import { mainRoot } from '../../../packages/controller/src/model/trace.ts';
 import type { SpanNode } from '../../../packages/controller/src/model/tree.ts';
 import { spansInJaeger } from '../../../packages/controller/src/receivers/formats/jaeger-json.ts';
 import { type Finding, percent, target } from '../report/finding.ts';
@@ -53,9 +53,9 @@ function mangled(spans: readonly Span[], random: Random): Span[] {
 /** A harder and likelier case: the structure stays, and one critical span waits before it returns. */
 function delayed(spans: readonly Span[], random: Random): { spans: Span[]; culprit: Span } {
   const trace = assembleTrace(spans);
-  const path = criticalPath(mainTop(trace));
+  const path = criticalPath(mainRoot(trace));
   const { node: slow } = path[Math.floor(random() * path.length)] as (typeof path)[0];
-  const delay = DELAY * mainTop(trace).span.durationUs;
+  const delay = DELAY * mainRoot(trace).span.durationUs;
   const waiting = new Set<SpanNode>();
   for (let node: SpanNode | undefined = slow; node; node = node.parent) waiting.add(node);
   const moved = trace.nodes.map((node) => ({

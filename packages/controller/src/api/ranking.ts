@@ -21,7 +21,7 @@ export interface RankingRow {
   readonly endpoint?: string;
   /** Its spans that have been seen. */
   readonly spans: number;
-  /** Of its own time, over recent epochs. */
+  /** Of its self time, over recent epochs. */
   readonly meanMs: number;
   readonly deviationMs: number;
   /** Present only while the operation is surely slower than its baseline. */

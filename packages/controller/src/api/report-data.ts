@@ -49,14 +49,14 @@ export function packTraces(candidates: readonly Candidate[]): PackedTraces {
 
 export function unpackTraces({ resources, traces }: PackedTraces): Candidate[] {
   return traces.map(({ isPartial, nodes: packed, ...identity }) => {
-    const [nodes, tops] = [[], []] as [SpanNode[], SpanNode[]];
+    const [nodes, roots] = [[], []] as [SpanNode[], SpanNode[]];
     for (const [parent, start, end, resource, rest] of packed) {
       const span = { ...rest, traceId: identity.traceId, resource: resources[resource] ?? {} };
       const node = { span, parent: nodes[parent], children: [], start, end };
-      (node.parent?.children ?? tops).push(node);
+      (node.parent?.children ?? roots).push(node);
       nodes.push(node);
     }
     noteOutliving(nodes);
-    return { trace: { ...identity, nodes, tops }, isPartial };
+    return { trace: { ...identity, nodes, roots }, isPartial };
   });
 }

@@ -25,7 +25,7 @@ type TagsFlags = ClientFlags & OperationChoice & { json?: boolean; config?: stri
 
 const COLUMNS: Column<TagFinding>[] = [
   { title: 'ATTRIBUTE', cell: (row) => row.attribute },
-  { title: 'OWN TIME', cell: (row) => row.operation?.strength.toFixed(2) ?? '-', isNumber: true },
+  { title: 'SELF TIME', cell: (row) => row.operation?.strength.toFixed(2) ?? '-', isNumber: true },
   { title: 'REQUEST', cell: (row) => row.request?.strength.toFixed(2) ?? '-', isNumber: true },
   { title: 'SAMPLES', cell: (row) => String(row.samples), isNumber: true },
   { title: 'EFFECT', cell: describeEffect },

@@ -18,7 +18,7 @@ interface SavedOperation extends Verdict {
   traffic: OperationState['traffic'];
   ownTime: SavedOwnTime;
   endpointSerial?: number;
-  /** For a root. Each member is its serial, α, β, calls, own time and critical time. */
+  /** For a root. Each member is its serial, α, β, calls, self time and critical time. */
   asEndpoint?: { traces: number; members: number[][] };
 }
 

@@ -39,7 +39,7 @@ export interface SavedSeries extends Pick<TimeSeries, 'rise' | 'score' | 'regres
 const riseBetween = (before: Sample, after: Sample): number =>
   Math.max(after.mean - before.mean, fromLog(after.logMean) - fromLog(before.logMean));
 
-/** One operation's own time, epoch by epoch, and how it stands against its baseline. */
+/** One operation's self time, epoch by epoch, and how it stands against its baseline. */
 export class TimeSeries {
   /** Everything before the window. While a regression lasts, nothing is added to it. */
   baseline: Sample = new Sample();

@@ -6,7 +6,7 @@ export interface OperationFacts {
   readonly service: string;
   readonly operation: string;
   readonly callsPerRequest: number;
-  /** The share of its own time that lies on the critical path. */
+  /** The share of its self time that lies on the critical path. */
   readonly criticality: number;
   readonly mean: number;
   readonly variance: number;

@@ -14,10 +14,10 @@ const overflows = (node: SpanNode): boolean =>
   isAwaited(node) &&
   (node.end > node.parent.end + 1 || node.start < node.parent.start - 1);
 
-function countCycles({ tops, nodes }: TraceTree): number {
-  if (tops.every((top) => top.span.parentId === '')) return 0;
+function countCycles({ roots, nodes }: TraceTree): number {
+  if (roots.every((root) => root.span.parentId === '')) return 0;
   const ids = new Set(nodes.map((node) => node.span.spanId));
-  return tops.filter((top) => ids.has(top.span.parentId)).length;
+  return roots.filter((root) => ids.has(root.span.parentId)).length;
 }
 
 /** Turns one trace's spans, as they were received, into a tree. Each step that changes anything leaves a warning. */
@@ -38,9 +38,9 @@ export function assembleTrace(received: readonly Span[]): Trace {
   note('no-name', tree.nodes.filter((node) => node.span.name === '').length);
   note('no-time', placeUntimedSpans(tree));
   note('cycle', countCycles(tree));
-  note('no-root', Number(tree.tops.every((top) => top.span.parentId !== '')));
+  note('no-root', Number(tree.roots.every((root) => root.span.parentId !== '')));
   note('orphan', attachByContainment(tree));
-  note('apart', tree.tops.length - 1);
+  note('apart', tree.roots.length - 1);
   note('clock-skew', correctClockSkew(tree));
   note('rounded-start', spreadRoundedStarts(tree));
   note('overflow', tree.nodes.filter(overflows).length);
@@ -48,7 +48,7 @@ export function assembleTrace(received: readonly Span[]): Trace {
   return {
     traceId: (received[0] as Span).traceId,
     originUs: tree.originUs,
-    tops: tree.tops,
+    roots: tree.roots,
     nodes: tree.nodes,
     warnings,
   };

@@ -55,7 +55,7 @@ function appendCriticalChildren(path: Step[], index: number, isIgnored: Ignore |
     cursor = child.start;
     path.push(child);
   }
-  // Overlaps come out of the parent's own time. Where it has too little, they are cut off.
+  // Overlaps come out of the parent's self time. Where it has too little, they are cut off.
   for (let at = first + 1; at < path.length && step.exclusiveUs < 0; at++) {
     const child = path[at] as Step;
     const cut = Math.min(-step.exclusiveUs, Math.max(0, child.end - (path[at - 1] as Step).start));

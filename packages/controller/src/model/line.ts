@@ -1,5 +1,5 @@
 import { type Named, namedOf } from './names.ts';
-import { mainTop, type Trace } from './trace.ts';
+import { mainRoot, type Trace } from './trace.ts';
 
 /** A trace in one line. It is named after its root. */
 export interface TraceLine extends Named {
@@ -13,7 +13,7 @@ export interface TraceLine extends Named {
 
 export function lineOf(trace: Trace, whole: boolean): TraceLine {
   const { traceId, nodes, originUs } = trace;
-  const { span, start, end } = mainTop(trace);
+  const { span, start, end } = mainRoot(trace);
   return {
     traceId,
     ...namedOf(span),

@@ -35,7 +35,7 @@ class Hasher {
  * Names a trace's shape: which operations call which. Each span's hash covers its children's, where GMTA's sum over
  * all spans would give different trees the same id. Stores hold these ids, so the function never changes.
  */
-export function shapeOf({ tops, nodes }: TraceTree): { pathId: string; hashes: Map<SpanNode, number> } {
+export function shapeOf({ roots, nodes }: TraceTree): { pathId: string; hashes: Map<SpanNode, number> } {
   const hashes = new Map<SpanNode, number>();
   const hashesOf = (some: readonly SpanNode[]): number[] => some.map((node) => hashes.get(node) as number);
   for (let index = nodes.length - 1; index >= 0; index--) {
@@ -45,7 +45,7 @@ export function shapeOf({ tops, nodes }: TraceTree): { pathId: string; hashes: M
     hasher.addText(operationOf(node.span));
     hashes.set(node, hasher.finishWith(hashesOf(node.children)));
   }
-  return { pathId: new Hasher().finishWith(hashesOf(tops)).toString(16).padStart(13, '0'), hashes };
+  return { pathId: new Hasher().finishWith(hashesOf(roots)).toString(16).padStart(13, '0'), hashes };
 }
 
 export const pathIdOf = (tree: TraceTree): string => shapeOf(tree).pathId;

@@ -2,7 +2,7 @@ import { appendTo } from './append-to.ts';
 import { errorChainsOf } from './error-chains.ts';
 import { type Named, namedOf } from './names.ts';
 import { shapeOf } from './path-id.ts';
-import { mainTop } from './trace.ts';
+import { mainRoot } from './trace.ts';
 import type { SpanNode, TraceTree } from './tree.ts';
 
 /** A node of a path. Siblings with the same subtree share one. */
@@ -44,7 +44,7 @@ export function profileOf(tree: TraceTree): PathProfile {
   };
   const [hopUs, repeats, failures] = [[], [], []] as [number[], number[], number[]];
   const failedHops = new Map<SpanNode, number>();
-  addHops(tree.tops, -1);
+  addHops(tree.roots, -1);
   for (let hop = 0; hop < members.length; hop++) {
     const nodes = members[hop] as SpanNode[];
     let micros = 0;
@@ -59,7 +59,7 @@ export function profileOf(tree: TraceTree): PathProfile {
     addHops(nodes.length === 1 ? (nodes[0] as SpanNode).children : nodes.flatMap((node) => node.children), hop);
   }
   const chains = errorChainsOf(tree).map(
-    (chain) => chain.map((node) => failedHops.get(node)).join('<') + (chain.at(-1) === mainTop(tree) ? '!' : ''),
+    (chain) => chain.map((node) => failedHops.get(node)).join('<') + (chain.at(-1) === mainRoot(tree) ? '!' : ''),
   );
   return { pathId, hops, hopUs, repeats, failures, chains: [...new Set(chains)].sort().join(' ') };
 }

@@ -26,13 +26,13 @@ export interface Trace extends TraceTree {
   readonly warnings: readonly Warning[];
 }
 
-/** Whether no span is known to be missing from inside it. Its top may have a parent that was never traced. */
+/** Whether no span is known to be missing from inside it. Its root may have a parent that was never traced. */
 export const isUnbroken = ({ warnings }: Trace): boolean =>
   !warnings.some(({ kind }) => kind === 'orphan' || kind === 'apart' || kind === 'cycle' || kind === 'no-time');
 
-/** The span that stands for the whole trace: its root, or the longest of several tops. */
-export const mainTop = ({ tops }: TraceTree): SpanNode =>
-  tops.reduce((a, b) => (b.end - b.start > a.end - a.start ? b : a));
+/** The span that stands for the whole trace: its root, or the longest of several. */
+export const mainRoot = ({ roots }: TraceTree): SpanNode =>
+  roots.reduce((a, b) => (b.end - b.start > a.end - a.start ? b : a));
 
 /** A trace for an analysis to choose or pass over. */
 export interface Candidate {

@@ -16,7 +16,7 @@ export interface SpanNode {
 export interface TraceTree {
   readonly originUs: number;
   /** The spans with no parent in the trace. A sound trace has one. */
-  tops: SpanNode[];
+  roots: SpanNode[];
   /** Every span once, parents before their children. */
   nodes: SpanNode[];
 }
@@ -31,21 +31,21 @@ export const isRemote = ({ span, parent }: SpanNode): boolean =>
   parent !== undefined &&
   (span.service !== parent.span.service || (span.kind === SpanKind.SERVER && parent.span.kind === SpanKind.CLIENT));
 
-export function appendSubtree(top: SpanNode, nodes: SpanNode[]): void {
-  for (let index = nodes.push(top) - 1; index < nodes.length; index++) {
+export function appendSubtree(root: SpanNode, nodes: SpanNode[]): void {
+  for (let index = nodes.push(root) - 1; index < nodes.length; index++) {
     for (const child of (nodes[index] as SpanNode).children) nodes.push(child);
   }
 }
 
-/** Climbs from a span that no top leads to until it meets a span twice, and makes that one a top. */
+/** Climbs from a span that no root leads to until it meets a span twice, and makes that one a root. */
 function cutCycleAbove(node: SpanNode): SpanNode {
   const climbed = new Set<SpanNode>();
-  let top = node;
-  for (; !climbed.has(top); top = top.parent as SpanNode) climbed.add(top);
-  const siblings = (top.parent as SpanNode).children;
-  siblings.splice(siblings.indexOf(top), 1);
-  top.parent = undefined;
-  return top;
+  let root = node;
+  for (; !climbed.has(root); root = root.parent as SpanNode) climbed.add(root);
+  const siblings = (root.parent as SpanNode).children;
+  siblings.splice(siblings.indexOf(root), 1);
+  root.parent = undefined;
+  return root;
 }
 
 /** Links one trace's spans. A span given twice counts once, and nothing recurses. */
@@ -63,22 +63,22 @@ export function buildTree(spans: readonly Span[]): TraceTree {
     byId.set(span.spanId, { span, parent: undefined, children: [], start, end: start + span.durationUs });
   }
   const byStart = [...byId.values()].sort((a, b) => a.start - b.start);
-  const tops: SpanNode[] = [];
+  const roots: SpanNode[] = [];
   for (const node of byStart) {
     node.parent = byId.get(node.span.parentId);
-    (node.parent?.children ?? tops).push(node);
+    (node.parent?.children ?? roots).push(node);
   }
   const nodes: SpanNode[] = [];
-  for (const top of tops) appendSubtree(top, nodes);
+  for (const root of roots) appendSubtree(root, nodes);
   if (nodes.length < byStart.length) {
     const reached = new Set(nodes);
     for (const node of byStart) {
       if (reached.has(node)) continue;
       const from = nodes.length;
-      tops.push(cutCycleAbove(node));
-      appendSubtree(tops.at(-1) as SpanNode, nodes);
+      roots.push(cutCycleAbove(node));
+      appendSubtree(roots.at(-1) as SpanNode, nodes);
       for (const added of nodes.slice(from)) reached.add(added);
     }
   }
-  return { originUs, tops, nodes };
+  return { originUs, roots, nodes };
 }

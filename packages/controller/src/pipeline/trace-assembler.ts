@@ -32,7 +32,7 @@ export class TraceAssembler {
   readonly open: OpenTraces;
   private readonly limits: Limits;
   /** For each recent epoch, each service's lowest `wholeBelow`. */
-  private readonly marks = new Map<number, Map<string, number>>();
+  private readonly wholeBelow = new Map<number, Map<string, number>>();
   private readonly windowEpochs: number;
   private readonly longestEpochs: number;
   private readonly epsilon: number;
@@ -58,9 +58,9 @@ export class TraceAssembler {
 
   addReport(report: Report, tick: number, nowMs: number): void {
     const hasRoom = this.fullOf === undefined;
-    const marks = this.marks.get(tick) ?? new Map<string, number>();
-    this.marks.set(tick, marks);
-    marks.set(report.service, Math.min(marks.get(report.service) ?? 1, hasRoom ? report.wholeBelow : 0));
+    const wholeBelow = this.wholeBelow.get(tick) ?? new Map<string, number>();
+    this.wholeBelow.set(tick, wholeBelow);
+    wholeBelow.set(report.service, Math.min(wholeBelow.get(report.service) ?? 1, hasRoom ? report.wholeBelow : 0));
     if (!hasRoom) return;
     for (const traceId of report.thinnedTraceIds) this.open.touch(traceId, tick).thinned = true;
     for (const span of spansInReport(report, nowMs)) this.add(span, tick);
@@ -91,14 +91,14 @@ export class TraceAssembler {
       const whole = isAll && isUnbroken(trace);
       yield { trace, whole, partial: !whole && (!isAll || open.spans.some(passedGate)) };
     }
-    this.marks.delete(tick - this.longestEpochs);
+    this.wholeBelow.delete(tick - this.longestEpochs);
   }
 
   private isDue(open: OpenTrace, tick: number, calls: CallKnowledge): boolean {
     const quiet = tick - open.lastTick;
     if (quiet < 1) return false;
     if (!open.hasRoot) return quiet >= Math.max(this.windowEpochs, ROOTLESS_EPOCHS);
-    // Agents all report as an epoch ends. Exporters keep their own time, and so get the whole window.
+    // Agents all report as an epoch ends. Exporters keep their self time, and so get the whole window.
     const expectsAnswer = (client: Span): boolean =>
       !client.viaAgent
         ? calls.isUnfamiliar(client) || calls.calleeOf(client) !== undefined
@@ -107,19 +107,19 @@ export class TraceAssembler {
   }
 
   private hasAgent(service: string, tick: number): boolean {
-    return this.marks.get(tick)?.has(service) ?? false;
+    return this.wholeBelow.get(tick)?.has(service) ?? false;
   }
 
   private wasSentByAll({ traceId, spans, hasRoot, firstTick, lastTick }: OpenTrace, calls: CallKnowledge): boolean {
     const random = traceRandom(traceId) / RANDOM_RANGE;
     if (spans.some((span) => span.viaAgent) ? spans.some(wasRescued) : mayBeThinned(spans, this.epsilon)) return false;
-    if (this.marks.size === 0) return true;
+    if (this.wholeBelow.size === 0) return true;
     const services = new Set(spans.flatMap((span) => [span.service, calls.calleeOf(span) ?? span.service]));
     for (let tick = firstTick; tick <= lastTick; tick++) {
-      const marks = this.marks.get(tick) ?? new Map<string, number>();
+      const wholeBelow = this.wholeBelow.get(tick) ?? new Map<string, number>();
       // A trace with no root may be a callee's part, and any service could be the caller that gave up its own.
-      for (const service of hasRoot ? services : marks.keys()) {
-        if (random >= (marks.get(service) ?? 1)) return false;
+      for (const service of hasRoot ? services : wholeBelow.keys()) {
+        if (random >= (wholeBelow.get(service) ?? 1)) return false;
       }
     }
     return true;

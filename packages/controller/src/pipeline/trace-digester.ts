@@ -27,9 +27,9 @@ export class TraceDigester {
   }
 
   /** Takes a whole trace with one root, whose spans have their operations. */
-  add({ tops, nodes }: TraceTree): void {
+  add({ roots, nodes }: TraceTree): void {
     const { columns, services } = this;
-    const path = criticalPath(tops[0] as SpanNode, (node) => this.isCoveringLeaf(node.span));
+    const path = criticalPath(roots[0] as SpanNode, (node) => this.isCoveringLeaf(node.span));
     const critical = new Map(path.map((step) => [step.node, step.exclusiveUs]));
     this.spanCounts.push(nodes.length);
     for (const node of nodes) {

@@ -79,7 +79,7 @@ export async function upload(
       { batches: () => spansIn(files, 2 * limits.spansPerRequest, warn), warn },
       new OperationNamer(config.rewrite, limits),
     )) {
-      for (const { start } of read.trace.tops) {
+      for (const { start } of read.trace.roots) {
         extent.fromMs = Math.min(extent.fromMs, Math.max(0, Math.floor((read.trace.originUs + start) / 1000)));
         extent.toMs = Math.max(extent.toMs, Math.floor((read.trace.originUs + start) / 1000) + 1);
       }

@@ -2,13 +2,13 @@ import type { OperationSummary } from '@spanwise/agent/internal';
 import { callOrderOf } from '../model/call-order.ts';
 import { lineOf } from '../model/line.ts';
 import { profileOf } from '../model/path-profile.ts';
-import { mainTop, type Trace } from '../model/trace.ts';
+import { mainRoot, type Trace } from '../model/trace.ts';
 import type { HistogramRecord, ProfiledTrace } from './store.ts';
 
 export function toTraceRecord(trace: Trace, { whole, partial }: { whole: boolean; partial: boolean }): ProfiledTrace {
   const profile = profileOf(trace);
   const { pathId } = profile;
-  const { failed } = mainTop(trace).span;
+  const { failed } = mainRoot(trace).span;
   return {
     ...lineOf(trace, whole),
     pathId,

@@ -1,6 +1,6 @@
-import type { Census } from '../analysis/selection/census.ts';
 import { type Coverage, coverageOf, leavingOut } from '../analysis/selection/coverage.ts';
 import type { TraceFilter } from '../analysis/selection/filter.ts';
+import type { PathCounts } from '../analysis/selection/path-counts.ts';
 import { DEFAULT_SAMPLE } from '../analysis/selection/selection.ts';
 import type { Listing, Reader, TraceSource } from '../analysis/selection/source.ts';
 import { assembleTrace } from '../model/assemble.ts';
@@ -62,10 +62,10 @@ export class StoreSource implements TraceSource {
     return coverages;
   }
 
-  async census(filters: readonly TraceFilter[], withHops: boolean): Promise<Census[]> {
-    const censuses: Census[] = [];
-    for (const filter of filters) censuses.push(await this.store.index.census(filter, withHops));
-    return censuses;
+  async countPaths(filters: readonly TraceFilter[], withHops: boolean): Promise<PathCounts[]> {
+    const allCounts: PathCounts[] = [];
+    for (const filter of filters) allCounts.push(await this.store.index.countPaths(filter, withHops));
+    return allCounts;
   }
 
   async list(filter: TraceFilter, order: 'newest' | 'slowest', limit: number): Promise<Listing> {

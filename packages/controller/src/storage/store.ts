@@ -1,8 +1,8 @@
 import type { Histogram, Policy } from '@spanwise/agent/internal';
 import type { OperationKey } from '@spanwise/sampler/internal';
-import type { Census } from '../analysis/selection/census.ts';
 import type { Coverage } from '../analysis/selection/coverage.ts';
 import type { TraceFilter } from '../analysis/selection/filter.ts';
+import type { PathCounts } from '../analysis/selection/path-counts.ts';
 import type { BeliefPoint, SavingsPoint } from '../api/trends.ts';
 import type { TraceLine } from '../model/line.ts';
 import type { PathProfile } from '../model/path-profile.ts';
@@ -36,7 +36,7 @@ export interface TraceIndex {
   find(filter: TraceFilter, order: TraceOrder, limit: number): Promise<TraceRecord[]>;
   /** The traces that `find` chooses from, and those that it passes over. */
   count(filter: TraceFilter): Promise<Coverage>;
-  census(filter: TraceFilter, withHops: boolean): Promise<Census>;
+  countPaths(filter: TraceFilter, withHops: boolean): Promise<PathCounts>;
   /** From the start of the first trace to just after that of the last. Those with no time, or after `untilMs`, do not count. */
   extent(untilMs?: number): Promise<{ fromMs: number; toMs: number } | undefined>;
 }

@@ -1,6 +1,6 @@
 import { criticalPath } from '../../model/critical-path.ts';
 import { entryOf } from '../../model/entry-of.ts';
-import { mainTop, type Trace } from '../../model/trace.ts';
+import { mainRoot, type Trace } from '../../model/trace.ts';
 import type { SpanNode } from '../../model/tree.ts';
 import { CallChains, type Chain } from '../critical-path/call-chains.ts';
 
@@ -33,7 +33,7 @@ export class Vectoriser {
   }
 
   of(trace: Trace): PathVector {
-    const root = mainTop(trace);
+    const root = mainRoot(trace);
     const chainOf = new Map<SpanNode | undefined, Chain>();
     for (const node of trace.nodes) {
       if (node === root || chainOf.has(node.parent))

@@ -41,7 +41,7 @@ export class AnomalyWatch {
 
   add(trace: Trace): void {
     const { counts, vectoriser } = this;
-    const endpoint = trace.tops[0] && vectoriser.chains.below(undefined, trace.tops[0].span);
+    const endpoint = trace.roots[0] && vectoriser.chains.below(undefined, trace.roots[0].span);
     const hasRoom = endpoint && (this.watched.has(endpoint) || this.watched.size < MOST.endpoints);
     const watched = hasRoom && entryOf(this.watched, endpoint, () => ({ window: [], fresh: 0, inEpoch: 0 }));
     if (!watched || trace.nodes.length > MOST.spans || watched.inEpoch++ >= MOST.perEpoch)

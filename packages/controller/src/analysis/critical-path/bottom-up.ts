@@ -1,7 +1,7 @@
 import { criticalPath } from '../../model/critical-path.ts';
 import { entryOf } from '../../model/entry-of.ts';
 import { type Named, OperationNumbers } from '../../model/names.ts';
-import { mainTop, type Trace } from '../../model/trace.ts';
+import { mainRoot, type Trace } from '../../model/trace.ts';
 import type { SpanNode } from '../../model/tree.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { Distribution, type Summary, tidy } from '../distribution.ts';
@@ -84,7 +84,7 @@ class Survey {
       this.totalsOf(place.operation).callers.add(above.operation);
       this.totalsOf(place.operation).calls++;
     }
-    const root = mainTop(trace);
+    const root = mainRoot(trace);
     const path = criticalPath(root);
     const onPath = path.map((step) => this.operations.of(step.node.span));
     const endpoint = onPath[0] as number;

@@ -1,5 +1,5 @@
 import { isCalled, namedOf } from '../../model/names.ts';
-import { mainTop, type Trace } from '../../model/trace.ts';
+import { mainRoot, type Trace } from '../../model/trace.ts';
 import type { SpanNode } from '../../model/tree.ts';
 
 /** Whether a path through it would mean anything. */
@@ -8,7 +8,7 @@ export const hasTimes = ({ nodes }: Trace): boolean =>
 
 /** Where critical paths begin: at the trace's root, or at each outermost span of a chosen operation. */
 export function rootsOf(trace: Trace, name: string | undefined): SpanNode[] {
-  if (name === undefined) return [mainTop(trace)];
+  if (name === undefined) return [mainRoot(trace)];
   const inside = new Set<SpanNode | undefined>();
   return trace.nodes.filter((node) => {
     const isRoot = !inside.has(node.parent) && isCalled(namedOf(node.span), name);

@@ -1,6 +1,6 @@
 import { entryOf } from '../../model/entry-of.ts';
 import { OperationNumbers } from '../../model/names.ts';
-import { mainTop, type Trace } from '../../model/trace.ts';
+import { mainRoot, type Trace } from '../../model/trace.ts';
 import type { SpanNode } from '../../model/tree.ts';
 
 /** A trace as the Groups paper sees it: services, and calls between them. Traces that look alike share one. */
@@ -65,7 +65,7 @@ export class TraceGraphs {
       `${fresh.services} ${[...fresh.calls]} ${fresh.operationCalls} ${depth}`,
       () => fresh,
     );
-    const { start, end } = mainTop(trace);
+    const { start, end } = mainRoot(trace);
     this.members.push({ traceId: trace.traceId, startUs: trace.originUs + start, durationUs: end - start, graph });
   }
 

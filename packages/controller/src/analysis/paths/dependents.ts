@@ -3,10 +3,10 @@ import { isCalled, keyOfNamed, labelOf, type Named } from '../../model/names.ts'
 import type { Hop } from '../../model/path-profile.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { number, ParameterError, text } from '../parameters.ts';
-import type { Census } from '../selection/census.ts';
 import type { Coverage } from '../selection/coverage.ts';
 import { calling } from '../selection/filter.ts';
-import { nameOf, shapeIn } from './censuses.ts';
+import type { PathCounts } from '../selection/path-counts.ts';
+import { nameOf, shapeIn } from './compared-counts.ts';
 
 export interface Relative extends Named {
   /** The fewest calls from one service to another that lie between it and the operation. */
@@ -37,12 +37,12 @@ function distancesIn(hops: readonly Hop[], isTarget: readonly boolean[]): [above
   return [above, below];
 }
 
-function relativesOf(census: Census, name: string, within: number): Relative[][] {
+function relativesOf(pathCounts: PathCounts, name: string, within: number): Relative[][] {
   const traffic = new Map<string, number>();
-  for (const { pathId, traces } of census.tallies) traffic.set(pathId, (traffic.get(pathId) ?? 0) + traces);
+  for (const { pathId, traces } of pathCounts.tallies) traffic.set(pathId, (traffic.get(pathId) ?? 0) + traces);
   const directions = [new Map<string, Relative>(), new Map<string, Relative>()];
   for (const [pathId, traces] of traffic) {
-    const hops = shapeIn(census, pathId);
+    const hops = shapeIn(pathCounts, pathId);
     const isTarget = hops.map((hop) => isCalled(hop, name));
     for (const [direction, distances] of distancesIn(hops, isTarget).entries()) {
       const inPath = new Set<Relative>();
@@ -73,9 +73,9 @@ export const DEPENDENTS: Analysis<Dependents> = analysis<{ operation?: string; w
   },
   async analyse({ source, filter }, { operation, within = Number.MAX_SAFE_INTEGER }) {
     if (operation === undefined) throw new ParameterError('operation', 'is required');
-    const [census] = (await source.census([calling(filter, operation)], false)) as [Census];
-    const [dependents = [], dependencies = []] = relativesOf(census, operation, within);
+    const [pathCounts] = (await source.countPaths([calling(filter, operation)], false)) as [PathCounts];
+    const [dependents = [], dependencies = []] = relativesOf(pathCounts, operation, within);
     const services = [...new Set(dependents.filter(({ hops }) => hops > 0).map(({ service }) => service))];
-    return { ...census.coverage, operation, services, dependents, dependencies };
+    return { ...pathCounts.coverage, operation, services, dependents, dependencies };
   },
 });

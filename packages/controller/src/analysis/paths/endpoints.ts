@@ -1,8 +1,8 @@
 import { entryOf } from '../../model/entry-of.ts';
 import { keyOfNamed, type Named } from '../../model/names.ts';
 import { type Analysis, analysis } from '../analysis.ts';
-import { type ComparedCoverage, censusesOf, coverageOfAll, nameOf } from './censuses.ts';
 import { type Compared, Sides } from './change.ts';
+import { type ComparedCoverage, coverageOfAll, nameOf, pathCountsOf } from './compared-counts.ts';
 
 export interface Endpoints extends ComparedCoverage {
   /** Those with the most time in all first. */
@@ -16,10 +16,10 @@ export const ENDPOINTS: Analysis<Endpoints> = analysis({
   samples: false,
   parameters: {},
   async analyse(selection) {
-    const censuses = await censusesOf(selection, false);
+    const allCounts = await pathCountsOf(selection, false);
     const endpoints = new Map<string, { named: Named; sides: Sides }>();
-    for (const [side, census] of censuses.entries()) {
-      for (const tally of census.tallies) {
+    for (const [side, pathCounts] of allCounts.entries()) {
+      for (const tally of pathCounts.tallies) {
         const [named, { traces, failed, sumUs }] = [nameOf(tally), tally];
         entryOf(endpoints, keyOfNamed(named), () => ({ named, sides: new Sides() })).sides.add(
           side,
@@ -30,10 +30,10 @@ export const ENDPOINTS: Analysis<Endpoints> = analysis({
       }
     }
     return {
-      ...coverageOfAll(censuses),
+      ...coverageOfAll(allCounts),
       endpoints: [...endpoints.values()]
         .sort((a, b) => b.sides.weight - a.sides.weight)
-        .map(({ named, sides }) => ({ ...named, ...sides.compared(censuses.length > 1) })),
+        .map(({ named, sides }) => ({ ...named, ...sides.compared(allCounts.length > 1) })),
     };
   },
 });

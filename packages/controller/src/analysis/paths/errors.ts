@@ -3,8 +3,8 @@ import { isCalled, keyOfNamed, type Named } from '../../model/names.ts';
 import { chainsIn, hopsInChain, isHard } from '../../model/path-profile.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { flag, number, text, withDefault } from '../parameters.ts';
-import type { Census } from '../selection/census.ts';
-import { type ComparedCoverage, censusesOf, coverageOfAll, nameOf, shapeIn } from './censuses.ts';
+import type { PathCounts } from '../selection/path-counts.ts';
+import { type ComparedCoverage, coverageOfAll, nameOf, pathCountsOf, shapeIn } from './compared-counts.ts';
 
 /** GMTA's two conditions for a chain to be a suspect. */
 const MIN_GROWTH = 0.5;
@@ -51,11 +51,11 @@ interface Found extends Pick<ErrorChain, 'pathId' | 'endpoint' | 'chain' | 'soft
 /** One side's traces by path, by endpoint, and by chain on a path and on any. */
 type Counts = Map<string, number>;
 
-function gather(census: Census, all: Map<string, Found>): Counts {
+function gather(pathCounts: PathCounts, all: Map<string, Found>): Counts {
   const counts: Counts = new Map();
-  for (const tally of census.tallies) {
+  for (const tally of pathCounts.tallies) {
     const { pathId, traces, slowestId } = tally;
-    const hops = shapeIn(census, pathId);
+    const hops = shapeIn(pathCounts, pathId);
     const keys = new Set([pathId, keyOfNamed(tally)]);
     for (const links of chainsIn(tally.chains)) {
       const chain = hopsInChain(links)
@@ -92,9 +92,9 @@ function changeOf({ endpointShare: now }: ChainCount, { endpointShare: before }:
   return now > before * (1 + MIN_GROWTH) + 1e-12 ? 'grown' : 'same';
 }
 
-function errorChains(censuses: readonly Census[]): ErrorChain[] {
+function errorChains(allCounts: readonly PathCounts[]): ErrorChain[] {
   const all = new Map<string, Found>();
-  const sides = censuses.map((census) => gather(census, all));
+  const sides = allCounts.map((pathCounts) => gather(pathCounts, all));
   return [...all.values()].flatMap((found) => {
     const { identity: _, ...named } = found;
     const [now, before] = sides.map((counts) => countOf(found, counts)) as [ChainCount, ChainCount?];
@@ -123,8 +123,8 @@ export const ERRORS: Analysis<Errors> = analysis<Options, Errors>({
     hard: flag('Only chains that reach the caller.'),
   },
   async analyse(selection, { through, minServices, hard }) {
-    const censuses = await censusesOf(selection, false);
-    const chains = errorChains(censuses)
+    const allCounts = await pathCountsOf(selection, false);
+    const chains = errorChains(allCounts)
       .filter(({ services, soft }) => services >= minServices && !(hard && soft))
       .filter(({ chain }) => through === undefined || chain.some((link) => isCalled(link, through)))
       .sort(
@@ -135,6 +135,6 @@ export const ERRORS: Analysis<Errors> = analysis<Options, Errors>({
           a.pathId.localeCompare(b.pathId) ||
           JSON.stringify(a.chain).localeCompare(JSON.stringify(b.chain)),
       );
-    return { ...coverageOfAll(censuses), chains };
+    return { ...coverageOfAll(allCounts), chains };
   },
 });

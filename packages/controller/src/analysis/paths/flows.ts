@@ -1,9 +1,9 @@
 import { parseFlow } from '../../model/flow.ts';
 import { type Analysis, analysis } from '../analysis.ts';
-import type { Census } from '../selection/census.ts';
 import type { TraceFilter } from '../selection/filter.ts';
-import { type ComparedCoverage, coverageOfAll } from './censuses.ts';
+import type { PathCounts } from '../selection/path-counts.ts';
 import { type Compared, Sides } from './change.ts';
+import { type ComparedCoverage, coverageOfAll } from './compared-counts.ts';
 
 export interface FlowRow extends Compared {
   readonly name: string;
@@ -15,13 +15,13 @@ export interface Flows extends ComparedCoverage {
   readonly flows: FlowRow[];
 }
 
-function totalsOf(censuses: readonly Census[]): Compared & { paths: number } {
+function totalsOf(allCounts: readonly PathCounts[]): Compared & { paths: number } {
   const sides = new Sides();
-  for (const [side, { tallies }] of censuses.entries()) {
+  for (const [side, { tallies }] of allCounts.entries()) {
     for (const { traces, failed, sumUs } of tallies) sides.add(side, traces, failed ? traces : 0, sumUs);
   }
-  const paths = new Set(censuses[0]?.tallies.map((tally) => tally.pathId)).size;
-  return { paths, ...sides.compared(censuses.length > 1) };
+  const paths = new Set(allCounts[0]?.tallies.map((tally) => tally.pathId)).size;
+  return { paths, ...sides.compared(allCounts.length > 1) };
 }
 
 export const FLOWS: Analysis<Flows> = analysis({
@@ -35,8 +35,8 @@ export const FLOWS: Analysis<Flows> = analysis({
     const periods = baseline ? [filter, baseline] : [filter];
     const within = (text: string): TraceFilter[] =>
       periods.map((period) => ({ ...period, flow: { all: [parseFlow(text), ...(period.flow ? [period.flow] : [])] } }));
-    const censuses = await source.census([...periods, ...saved.flatMap(([, text]) => within(text))], false);
-    const nextPeriods = (): Census[] => censuses.splice(0, periods.length);
+    const allCounts = await source.countPaths([...periods, ...saved.flatMap(([, text]) => within(text))], false);
+    const nextPeriods = (): PathCounts[] => allCounts.splice(0, periods.length);
     return {
       ...coverageOfAll(nextPeriods()),
       flows: saved.map(([name, flow]) => ({ name, flow, ...totalsOf(nextPeriods()) })),

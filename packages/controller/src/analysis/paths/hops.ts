@@ -1,9 +1,9 @@
 import { entryOf } from '../../model/entry-of.ts';
 import { keyOfNamed, type Named } from '../../model/names.ts';
 import type { Hop } from '../../model/path-profile.ts';
-import type { Census } from '../selection/census.ts';
-import { nameOf, shapeIn } from './censuses.ts';
+import type { PathCounts } from '../selection/path-counts.ts';
 import { type Compared, Sides } from './change.ts';
+import { nameOf, shapeIn } from './compared-counts.ts';
 
 /** A hop that changes by less than this share of its request is not marked. */
 const MATERIAL_SHARE = 0.01;
@@ -27,10 +27,10 @@ interface Merged {
 }
 
 /** `place` is called for each hop of each path, parents first, and says which sums it belongs to. */
-function addHops(censuses: readonly Census[], place: (hops: readonly Hop[], index: number) => Sides[]): void {
-  for (const [side, census] of censuses.entries()) {
-    for (const [pathId, { calls, errors, sumUs }] of census.hopTotals) {
-      const hops = shapeIn(census, pathId);
+function addHops(allCounts: readonly PathCounts[], place: (hops: readonly Hop[], index: number) => Sides[]): void {
+  for (const [side, pathCounts] of allCounts.entries()) {
+    for (const [pathId, { calls, errors, sumUs }] of pathCounts.hopTotals) {
+      const hops = shapeIn(pathCounts, pathId);
       for (const index of hops.keys()) {
         for (const sides of place(hops, index))
           sides.add(side, calls[index] ?? 0, errors[index] ?? 0, sumUs[index] ?? 0);
@@ -40,11 +40,11 @@ function addHops(censuses: readonly Census[], place: (hops: readonly Hop[], inde
 }
 
 /** One path keeps its own hops. Several are merged by their call chains, as GMTA draws a flow. */
-export function hopRows(censuses: readonly Census[]): HopRow[] {
-  const isOnePath = new Set(censuses.flatMap((census) => [...census.hopTotals.keys()])).size === 1;
+export function hopRows(allCounts: readonly PathCounts[]): HopRow[] {
+  const isOnePath = new Set(allCounts.flatMap((pathCounts) => [...pathCounts.hopTotals.keys()])).size === 1;
   const roots = new Map<string, Merged>();
   const placed: Merged[] = [];
-  addHops(censuses, (hops, index) => {
+  addHops(allCounts, (hops, index) => {
     const hop = hops[index] as Hop;
     const parent = placed[hop.parent];
     const fresh = (): Merged => ({
@@ -64,22 +64,22 @@ export function hopRows(censuses: readonly Census[]): HopRow[] {
   let leastUs = 0;
   for (let next = pending.pop(); next; next = pending.pop()) {
     if (next.depth === 0) leastUs = next.sides.compared(false).meanUs * MATERIAL_SHARE;
-    rows.push({ depth: next.depth, ...next.named, ...next.sides.compared(censuses.length > 1, leastUs) });
+    rows.push({ depth: next.depth, ...next.named, ...next.sides.compared(allCounts.length > 1, leastUs) });
     for (const child of lightestFirst(next.children)) pending.push(child);
   }
   return rows;
 }
 
-export function serviceGraph(censuses: readonly Census[]): ServiceGraph {
+export function serviceGraph(allCounts: readonly PathCounts[]): ServiceGraph {
   const services = new Map<string, { sides: Sides; callers: Map<string, Sides> }>();
-  addHops(censuses, (hops, index) => {
+  addHops(allCounts, (hops, index) => {
     const { service, parent } = hops[index] as Hop;
     const from = hops[parent]?.service;
     if (from === service) return [];
     const { sides, callers } = entryOf(services, service, () => ({ sides: new Sides(), callers: new Map() }));
     return from === undefined ? [sides] : [sides, entryOf(callers, from, () => new Sides())];
   });
-  const hasBaseline = censuses.length > 1;
+  const hasBaseline = allCounts.length > 1;
   const sorted = [...services].sort(([a], [b]) => (a < b ? -1 : 1));
   return {
     services: sorted.map(([service, { sides }]) => ({ service, ...sides.compared(hasBaseline) })),

@@ -2,9 +2,9 @@ import { entryOf } from '../../model/entry-of.ts';
 import type { Named } from '../../model/names.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { flag, number, withDefault } from '../parameters.ts';
-import type { Census, PathTally } from '../selection/census.ts';
-import { type ComparedCoverage, censusesOf, coverageOfAll, nameOf, shapeIn } from './censuses.ts';
+import type { PathCounts, PathTally } from '../selection/path-counts.ts';
 import { type Compared, Sides } from './change.ts';
+import { type ComparedCoverage, coverageOfAll, nameOf, pathCountsOf, shapeIn } from './compared-counts.ts';
 import { type HopRow, hopRows, type ServiceGraph, serviceGraph } from './hops.ts';
 
 /** It is named after its root, and its errors are the traces whose root failed. */
@@ -24,25 +24,25 @@ export interface Paths extends ComparedCoverage {
   readonly graph?: ServiceGraph;
 }
 
-function pathRows(censuses: readonly Census[]): PathRow[] {
-  const paths = new Map<string, { sides: Sides; census: Census; slowest: PathTally }>();
-  for (const [side, census] of censuses.entries()) {
-    for (const tally of census.tallies) {
-      const path = entryOf(paths, tally.pathId, () => ({ sides: new Sides(), census, slowest: tally }));
+function pathRows(allCounts: readonly PathCounts[]): PathRow[] {
+  const paths = new Map<string, { sides: Sides; pathCounts: PathCounts; slowest: PathTally }>();
+  for (const [side, pathCounts] of allCounts.entries()) {
+    for (const tally of pathCounts.tallies) {
+      const path = entryOf(paths, tally.pathId, () => ({ sides: new Sides(), pathCounts, slowest: tally }));
       path.sides.add(side, tally.traces, tally.failed ? tally.traces : 0, tally.sumUs);
-      if (path.census === census && tally.slowestUs > path.slowest.slowestUs) path.slowest = tally;
+      if (path.pathCounts === pathCounts && tally.slowestUs > path.slowest.slowestUs) path.slowest = tally;
     }
   }
   const trafficOf = ({ count, baseline }: PathRow): number => count + (baseline?.count ?? 0);
   return [...paths]
-    .map(([pathId, { sides, census, slowest }]) => {
-      const hops = shapeIn(census, pathId);
+    .map(([pathId, { sides, pathCounts, slowest }]) => {
+      const hops = shapeIn(pathCounts, pathId);
       return {
         pathId,
         ...nameOf(slowest),
         hops: hops.length,
         services: new Set(hops.map((hop) => hop.service)).size,
-        ...sides.compared(censuses.length > 1),
+        ...sides.compared(allCounts.length > 1),
         slowestTraceId: slowest.slowestId,
       };
     })
@@ -60,13 +60,13 @@ export const PATHS: Analysis<Paths> = analysis<{ hops: boolean; paths: number },
   },
   async analyse(selection, options) {
     const withHops = options.hops || selection.filter.pathId !== undefined;
-    const censuses = await censusesOf(selection, withHops);
-    const paths = pathRows(censuses);
+    const allCounts = await pathCountsOf(selection, withHops);
+    const paths = pathRows(allCounts);
     return {
-      ...coverageOfAll(censuses),
+      ...coverageOfAll(allCounts),
       pathCount: paths.length,
       paths: paths.slice(0, options.paths),
-      ...(withHops && { hops: hopRows(censuses), graph: serviceGraph(censuses) }),
+      ...(withHops && { hops: hopRows(allCounts), graph: serviceGraph(allCounts) }),
     };
   },
 });

@@ -3,7 +3,7 @@ import { callOrderOf } from '../../model/call-order.ts';
 import { type Flow, fitsFlow } from '../../model/flow.ts';
 import { isCalled, namedOf } from '../../model/names.ts';
 import { pathIdOf } from '../../model/path-id.ts';
-import { mainTop, type Trace } from '../../model/trace.ts';
+import { mainRoot, type Trace } from '../../model/trace.ts';
 
 /** Chooses traces. What is left out matches anything. */
 export interface TraceFilter {
@@ -38,7 +38,7 @@ const has = (attributes: Attributes, key: string, value: string): boolean =>
 /** `partial` is not looked at here. A store's SQL decides the same, which the conformance suite checks. */
 export function fitsFilter(trace: Trace, filter: TraceFilter): boolean {
   const { traceId, fromMs = -Infinity, toMs = Infinity, endpoint, flow, attributes, pathId } = filter;
-  const { span, start, end } = mainTop(trace);
+  const { span, start, end } = mainRoot(trace);
   const startMs = Math.round(trace.originUs + start) / 1000;
   return (
     (traceId === undefined || traceId === trace.traceId) &&

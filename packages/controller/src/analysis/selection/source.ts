@@ -1,8 +1,8 @@
 import { lineOf, type TraceLine } from '../../model/line.ts';
 import { type Candidate, isUnbroken, type Trace } from '../../model/trace.ts';
-import { type Census, CensusTaker } from './census.ts';
 import { type Coverage, coverageOf } from './coverage.ts';
 import { fitsFilter, type TraceFilter } from './filter.ts';
+import { PathCounter, type PathCounts } from './path-counts.ts';
 
 export interface Reader {
   readonly filter: TraceFilter;
@@ -22,7 +22,7 @@ export interface TraceSource {
   readonly hasBaseline: boolean;
   /** Serves all readers in one pass. A store hands each a random sample of at most `sample` traces. */
   scan(readers: readonly Reader[], sample?: number): Promise<Coverage[]>;
-  census(filters: readonly TraceFilter[], withHops: boolean): Promise<Census[]>;
+  countPaths(filters: readonly TraceFilter[], withHops: boolean): Promise<PathCounts[]>;
   list(filter: TraceFilter, order: 'newest' | 'slowest', limit: number): Promise<Listing>;
   /** Runs long work, which yields how much it has done, without starving whatever else the process does. */
   pace<Result>(work: Generator<number, Result>): Promise<Result>;
@@ -60,8 +60,8 @@ export abstract class ScanningSource implements TraceSource {
     return counted.map(({ used, filter, partial }) => coverageOf(used, { filter, partial }));
   }
 
-  async census(filters: readonly TraceFilter[]): Promise<Census[]> {
-    const takers = filters.map((filter) => ({ filter, taker: new CensusTaker() }));
+  async countPaths(filters: readonly TraceFilter[]): Promise<PathCounts[]> {
+    const takers = filters.map((filter) => ({ filter, taker: new PathCounter() }));
     const coverages = await this.scan(
       takers.map(({ filter, taker }) => ({ filter, take: (trace) => taker.add(trace) })),
     );

@@ -34,7 +34,7 @@ export interface TagFinding {
   readonly attribute: string;
   readonly source: 'span' | 'resource';
   readonly samples: number;
-  /** The effect on the operation's own time, and on the whole request's. Each is present only if it is real. */
+  /** The effect on the operation's self time, and on the whole request's. Each is present only if it is real. */
   readonly operation?: Effect;
   readonly request?: Effect;
 }
@@ -75,14 +75,14 @@ function test(column: Column, times: readonly number[]): Test {
 function oneSpanPerTrace(traces: Iterable<TraceTree>, isOperation: (span: Span) => boolean): Observation[] {
   let picked: Observation[] = [];
   let [seen, stride] = [0, 1];
-  for (const { nodes, tops } of traces) {
+  for (const { nodes, roots } of traces) {
     const calls = nodes.filter((node) => isOperation(node.span));
     if (calls.length === 0 || seen++ % stride !== 0) continue;
     const node = calls[picked.length % calls.length] as SpanNode;
     picked.push({
       span: node.span,
       ownMs: selfTime(node) / 1000,
-      requestMs: (tops[0] as SpanNode).span.durationUs / 1000,
+      requestMs: (roots[0] as SpanNode).span.durationUs / 1000,
     });
     if (picked.length < MAX_SAMPLES) continue;
     picked = picked.filter((_, index) => index % 2 === 0);

@@ -1,7 +1,7 @@
 import { diffArrays } from 'diff';
 import { distance as levenshtein } from 'fastest-levenshtein';
 import { labelOf, type Named, namedOf } from '../../model/names.ts';
-import { mainTop, type Trace } from '../../model/trace.ts';
+import { mainRoot, type Trace } from '../../model/trace.ts';
 import { NotFoundError } from '../../model/user-error.ts';
 import { percent } from '../../model/wording.ts';
 import { type Analysis, analysis } from '../analysis.ts';
@@ -149,7 +149,7 @@ async function analyse({ source, filter, baseline, sample }: Selection, options:
   const single = own ?? other;
   // Beside one trace stand the other traces of its endpoint.
   const narrowed = (set: TraceFilter): TraceFilter =>
-    single ? { ...set, endpoint: set.endpoint ?? labelOf(namedOf(mainTop(single).span)) } : set;
+    single ? { ...set, endpoint: set.endpoint ?? labelOf(namedOf(mainRoot(single).span)) } : set;
   const sides = [
     { trace: own, filter: narrowed(filter), summary: new TraceSummary() },
     { trace: other, filter: narrowed(baseline ?? filter), summary: new TraceSummary() },

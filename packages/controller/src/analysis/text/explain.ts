@@ -1,5 +1,5 @@
 import { labelOf, namedOf } from '../../model/names.ts';
-import { mainTop, type Trace } from '../../model/trace.ts';
+import { mainRoot, type Trace } from '../../model/trace.ts';
 import { counted, timeText } from '../../model/wording.ts';
 import { type Analysis, analysis } from '../analysis.ts';
 import { tidy } from '../distribution.ts';
@@ -31,7 +31,7 @@ export interface Explanation extends Coverage {
 }
 
 function introduce(trace: Trace): string {
-  const { span, start, end } = mainTop(trace);
+  const { span, start, end } = mainRoot(trace);
   const when = trace.originUs > 0 ? ` began at ${new Date((trace.originUs + start) / 1000).toISOString()} and` : '';
   const services = new Set(trace.nodes.map((node) => node.span.service)).size;
   const events = trace.nodes.reduce((sum, node) => sum + node.span.events.length, 0);
@@ -46,7 +46,7 @@ async function explainTrace(
 ): Promise<Explanation> {
   const tasks = tasksOf(trace);
   const [usual, contention] = [new Usual(), new Contention(trace, tasks)];
-  const root = mainTop(trace);
+  const root = mainRoot(trace);
   const [fromMs, toMs] = [root.start - NEIGHBOURHOOD_MS * 1000, root.end + NEIGHBOURHOOD_MS * 1000].map((micros) =>
     Math.round((trace.originUs + micros) / 1000),
   );

@@ -2,7 +2,7 @@ import { appendTo } from '../../model/append-to.ts';
 import { errorChainsOf } from '../../model/error-chains.ts';
 import { keyOfNamed, labelOf, namedOf } from '../../model/names.ts';
 import { selfTime } from '../../model/self-time.ts';
-import { mainTop, type Trace } from '../../model/trace.ts';
+import { mainRoot, type Trace } from '../../model/trace.ts';
 import type { SpanNode } from '../../model/tree.ts';
 import { counted, grouped, shortened, timeText } from '../../model/wording.ts';
 import type { Contended } from './contention.ts';
@@ -44,7 +44,7 @@ function errors({ trace }: Evidence): Finding[] {
     const key = chain.map(label).join('\n');
     alike.set(key, { chain: alike.get(key)?.chain ?? chain, times: (alike.get(key)?.times ?? 0) + 1 });
   }
-  const isHard = ({ chain }: { chain: SpanNode[] }): number => Number(chain.at(-1) === mainTop(trace));
+  const isHard = ({ chain }: { chain: SpanNode[] }): number => Number(chain.at(-1) === mainRoot(trace));
   return [...alike.values()]
     .sort((a, b) => isHard(b) - isHard(a))
     .map(({ chain, times }) => {
@@ -55,14 +55,14 @@ function errors({ trace }: Evidence): Finding[] {
       return {
         kind: 'error',
         spanId,
-        text: `${failure}, and ${last === mainTop(trace) ? 'the request failed with it' : stop}.`,
+        text: `${failure}, and ${last === mainRoot(trace) ? 'the request failed with it' : stop}.`,
       };
     });
 }
 
 /** By self time, so that the callers of a slow task are not blamed for it. */
 function slowTasks({ trace, tasks, usual }: Evidence): Finding[] {
-  const { start, end } = mainTop(trace);
+  const { start, end } = mainRoot(trace);
   const slow = tasks.flatMap((task) => {
     const [operation, own] = [usual.of(task), selfTime(task.node)];
     const extra = own - (operation?.selfTimes.quantile(0.5) ?? own);
@@ -79,7 +79,7 @@ function slowTasks({ trace, tasks, usual }: Evidence): Finding[] {
 }
 
 function slowRequest({ trace, usual }: Evidence): Finding[] {
-  const { start, end } = mainTop(trace);
+  const { start, end } = mainRoot(trace);
   const [share, median] = [usual.durations.shareBelow(end - start), usual.durations.quantile(0.5)];
   if (usual.traces < MIN_USUAL || share < SLOW_ABOVE || end - start - median < (end - start) * MATERIAL_SHARE)
     return [];

@@ -1,6 +1,6 @@
 import { entryOf } from '../../model/entry-of.ts';
 import type { Named } from '../../model/names.ts';
-import { mainTop, type Trace } from '../../model/trace.ts';
+import { mainRoot, type Trace } from '../../model/trace.ts';
 import { Distribution } from '../distribution.ts';
 import { tasksOf } from './tasks.ts';
 
@@ -54,7 +54,7 @@ export class TraceSummary {
 
   add(trace: Trace): void {
     this.traces++;
-    const root = mainTop(trace);
+    const root = mainRoot(trace);
     for (const { key, service, operation, ordinal, depth, node, sentences } of tasksOf(trace)) {
       if (node === root) this.durations.add(node.end - node.start);
       if (this.traces > 1 && this.tasks.size >= MAX_TASKS && !this.tasks.has(key)) continue;

@@ -2,7 +2,7 @@ import { stripIds } from '@spanwise/sampler/internal';
 import { errorChainsOf } from '../../model/error-chains.ts';
 import { keyOfNamed, labelOf, type Named, namedOf } from '../../model/names.ts';
 import type { Span, SpanEvent } from '../../model/span.ts';
-import { mainTop, type Trace } from '../../model/trace.ts';
+import { mainRoot, type Trace } from '../../model/trace.ts';
 import type { SpanNode } from '../../model/tree.ts';
 import { counted } from '../../model/wording.ts';
 
@@ -48,10 +48,10 @@ function outcomeOf(node: SpanNode, root: SpanNode, chainEnds: ReadonlySet<SpanNo
 /** Each task is followed by those that it created, in order of start. */
 export function tasksOf(trace: Trace): Task[] {
   const chainEnds = new Set(errorChainsOf(trace).map((chain) => chain.at(-1)));
-  const root = mainTop(trace);
+  const root = mainRoot(trace);
   const ordinals = new Map<string, number>();
   const tasks: Task[] = [];
-  const pending: [SpanNode, Task?][] = trace.tops.toReversed().map((top) => [top]);
+  const pending: [SpanNode, Task?][] = trace.roots.toReversed().map((root) => [root]);
   for (let next = pending.pop(); next; next = pending.pop()) {
     const [node, creator] = next;
     const named = namedOf(node.span);

@@ -1,7 +1,7 @@
 import { entryOf } from '../../model/entry-of.ts';
 import { keyOfNamed, type Named, namedOf } from '../../model/names.ts';
 import { selfTime } from '../../model/self-time.ts';
-import { mainTop, type Trace } from '../../model/trace.ts';
+import { mainRoot, type Trace } from '../../model/trace.ts';
 import { Distribution } from '../distribution.ts';
 import { eventSentence } from './tasks.ts';
 
@@ -28,7 +28,7 @@ export class Usual {
   }
 
   add(trace: Trace): void {
-    const { start, end } = mainTop(trace);
+    const { start, end } = mainRoot(trace);
     this.durations.add(end - start);
     const present = new Map<UsualOperation, number>();
     for (const node of trace.nodes) {

@@ -4,7 +4,7 @@ import { passedGate, wasRescued } from '../../model/gate-marks.ts';
 import { pathIdOf } from '../../model/path-id.ts';
 import { selfTime } from '../../model/self-time.ts';
 import { operationOf, type Span, type SpanEvent, type SpanLink } from '../../model/span.ts';
-import { mainTop, REPAIRS, type Trace, type Warning } from '../../model/trace.ts';
+import { mainRoot, REPAIRS, type Trace, type Warning } from '../../model/trace.ts';
 import { tidy } from '../distribution.ts';
 
 export const TRACE_STATES = {
@@ -55,7 +55,7 @@ function stateOf(spans: readonly Span[], whole: boolean | undefined): TraceView[
 
 /** `whole` is undefined for a trace that has not been closed yet. */
 export function traceView(trace: Trace, whole: boolean | undefined): TraceView {
-  const path = criticalPath(mainTop(trace));
+  const path = criticalPath(mainRoot(trace));
   const sections = sectionsOf(path);
   const critical = new Map(
     path.map(({ node, exclusiveUs }, at) => [

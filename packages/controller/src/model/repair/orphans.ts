@@ -5,7 +5,7 @@ const MAX_CANDIDATES = 32;
 
 /** Tops that name the same missing parent are siblings, and are placed together. */
 interface Fragment {
-  readonly tops: SpanNode[];
+  readonly roots: SpanNode[];
   start: number;
   end: number;
   /** The fragment that it has been attached to. */
@@ -18,17 +18,17 @@ function outermost(fragment: Fragment): Fragment {
   return outer;
 }
 
-function fragmentsOf({ tops, nodes }: TraceTree): Map<SpanNode, Fragment> {
+function fragmentsOf({ roots, nodes }: TraceTree): Map<SpanNode, Fragment> {
   const byParent = new Map<string, Fragment>();
   const fragments = new Map<SpanNode, Fragment>();
-  for (const top of tops) {
-    const missing = top.span.parentId || `root ${top.span.spanId}`;
-    const fragment = byParent.get(missing) ?? { tops: [], start: top.start, end: top.end };
-    fragment.tops.push(top);
-    fragment.start = Math.min(fragment.start, top.start);
-    fragment.end = Math.max(fragment.end, top.end);
+  for (const root of roots) {
+    const missing = root.span.parentId || `root ${root.span.spanId}`;
+    const fragment = byParent.get(missing) ?? { roots: [], start: root.start, end: root.end };
+    fragment.roots.push(root);
+    fragment.start = Math.min(fragment.start, root.start);
+    fragment.end = Math.max(fragment.end, root.end);
     byParent.set(missing, fragment);
-    fragments.set(top, fragment);
+    fragments.set(root, fragment);
   }
   for (const node of nodes) if (node.parent) fragments.set(node, fragments.get(node.parent) as Fragment);
   return fragments;
@@ -39,40 +39,40 @@ function fragmentsOf({ tops, nodes }: TraceTree): Map<SpanNode, Fragment> {
  * one of its own service if there is one. Returns the number of spans attached.
  */
 export function attachByContainment(tree: TraceTree): number {
-  if (tree.tops.length === 1) return 0;
+  if (tree.roots.length === 1) return 0;
   const fragmentOf = fragmentsOf(tree);
-  const roots = tree.tops.filter((top) => top.span.parentId === '');
-  const mainRoot = roots.reduce<SpanNode | undefined>(
+  const trueRoots = tree.roots.filter((root) => root.span.parentId === '');
+  const mainRoot = trueRoots.reduce<SpanNode | undefined>(
     (a, b) => (a && a.end - a.start >= b.end - b.start ? a : b),
     undefined,
   );
-  const loose = [...new Set(fragmentOf.values())].filter((fragment) => fragment.tops[0] !== mainRoot);
+  const loose = [...new Set(fragmentOf.values())].filter((fragment) => fragment.roots[0] !== mainRoot);
   // One sweep in order of start. The stack holds the spans that are open, each inside the one below it.
   const sweep = [...tree.nodes, ...loose].sort((a, b) => a.start - b.start || b.end - a.end);
   const open: SpanNode[] = [];
   const adopters = new Set<SpanNode>();
   for (const item of sweep) {
     while (open.length > 0 && (open.at(-1) as SpanNode).end < item.start) open.pop();
-    if (!('tops' in item)) {
+    if (!('roots' in item)) {
       open.push(item);
       continue;
     }
     const around = open
       .slice(-MAX_CANDIDATES)
       .filter((node) => node.end >= item.end && outermost(fragmentOf.get(node) as Fragment) !== item);
-    const parent = around.findLast((node) => node.span.service === item.tops[0]?.span.service) ?? around.at(-1);
+    const parent = around.findLast((node) => node.span.service === item.roots[0]?.span.service) ?? around.at(-1);
     if (parent === undefined) continue;
     item.joined = outermost(fragmentOf.get(parent) as Fragment);
     adopters.add(parent);
-    for (const top of item.tops) {
-      top.parent = parent;
-      parent.children.push(top);
+    for (const root of item.roots) {
+      root.parent = parent;
+      parent.children.push(root);
     }
   }
   for (const { children } of adopters) children.sort((a, b) => a.start - b.start);
-  const before = tree.tops.length;
-  tree.tops = tree.tops.filter((top) => top.parent === undefined);
+  const before = tree.roots.length;
+  tree.roots = tree.roots.filter((root) => root.parent === undefined);
   tree.nodes = [];
-  for (const top of tree.tops) appendSubtree(top, tree.nodes);
-  return before - tree.tops.length;
+  for (const root of tree.roots) appendSubtree(root, tree.nodes);
+  return before - tree.roots.length;
 }

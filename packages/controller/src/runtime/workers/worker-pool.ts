@@ -40,6 +40,7 @@ export class WorkerPool<Service> {
     this.pool = new Piscina({
       filename: new URL(`${file}.mjs`, import.meta.url).href,
       workerData: setUp,
+      execArgv: ['--enable-source-maps'],
       resourceLimits: { maxYoungGenerationSizeMb: youngMb, maxOldGenerationSizeMb: heapBytes / 2 ** 20 - youngMb },
       // A worker that waited on an atomic for its next task would not hear the store's answers.
       atomics: 'disabled',

@@ -26,12 +26,12 @@ import {
 import { Cluster } from './cluster.ts';
 import { ClickHouseExchange } from './exchange.ts';
 import { isAmong, literal } from './literal.ts';
-import { Marks, type MarkValues } from './marks.ts';
 import { applyRetention } from './retention.ts';
 import { readHistory, rollUp } from './roll-ups.ts';
 import { spansWhere } from './spans.ts';
 import { evenOutStates, statesWhere } from './states.ts';
 import { ClickHouseTraceIndex } from './trace-index.ts';
+import { type MarkValues, Watermarks } from './watermarks.ts';
 import { Writer } from './writer.ts';
 
 /** The traces whose spans are fetched at a time. */
@@ -43,16 +43,16 @@ class ClickHouseStore implements Store {
   readonly index: ClickHouseTraceIndex;
   readonly exchange: Exchange;
   private readonly cluster: Cluster;
-  private readonly marks: Marks;
+  private readonly watermarks: Watermarks;
   private readonly writer: Writer;
   private earlierMarks: MarkValues = () => 0;
   private readonly shapes = new PathShapes();
 
   constructor(cluster: Cluster) {
     this.cluster = cluster;
-    this.marks = new Marks(cluster);
+    this.watermarks = new Watermarks(cluster);
     this.writer = new Writer(cluster);
-    this.index = new ClickHouseTraceIndex(cluster, this.marks, this.shapes);
+    this.index = new ClickHouseTraceIndex(cluster, this.watermarks, this.shapes);
     this.exchange = new ClickHouseExchange(cluster, Date.now);
   }
 
@@ -69,7 +69,7 @@ class ClickHouseStore implements Store {
     const wanted = new Set(traceIds);
     const found = await spansWhere(
       this.cluster,
-      `${isAmong('trace_key', traceIds.map(traceRandom))} AND ${await this.marks.unexpired()}`,
+      `${isAmong('trace_key', traceIds.map(traceRandom))} AND ${await this.watermarks.unexpired()}`,
     );
     return found.map(([span]) => span).filter((span) => wanted.has(span.traceId));
   }
@@ -115,13 +115,13 @@ class ClickHouseStore implements Store {
   }
 
   async history(asked: HistoryQuery): Promise<HistoryStep[]> {
-    return readHistory(this.cluster, await this.marks.read(), asked);
+    return readHistory(this.cluster, await this.watermarks.read(), asked);
   }
 
   async policies(service: string, limit: number): Promise<PolicyRecord[]> {
     const rows = await this.cluster.select<{ time_ms: number; json: string }>(
       `SELECT time_ms, any(policy) AS json FROM ${this.cluster.table('policies')}
-       WHERE service = ${literal(service)} AND ${await this.marks.unexpired()} GROUP BY time_ms ORDER BY time_ms DESC LIMIT ${literal(limit)}`,
+       WHERE service = ${literal(service)} AND ${await this.watermarks.unexpired()} GROUP BY time_ms ORDER BY time_ms DESC LIMIT ${literal(limit)}`,
     );
     return rows.map((row) => ({ service, timeMs: row.time_ms, policy: JSON.parse(row.json) }));
   }
@@ -136,7 +136,7 @@ class ClickHouseStore implements Store {
       `SELECT series, ${from} + intDiv(time_ms - ${from}, ${step}) * ${step} AS timeMs,
          ${meansOf(metric)}
        FROM ${this.cluster.table('readings')}
-       WHERE ${isAmong('series', series)} AND time_ms >= ${from} AND time_ms < ${to} AND ${await this.marks.unexpired()}
+       WHERE ${isAmong('series', series)} AND time_ms >= ${from} AND time_ms < ${to} AND ${await this.watermarks.unexpired()}
        GROUP BY series, timeMs ORDER BY timeMs`,
     );
   }
@@ -163,15 +163,15 @@ class ClickHouseStore implements Store {
   }
 
   async horizons(): Promise<number[]> {
-    const mark = await this.marks.read();
+    const mark = await this.watermarks.read();
     return RESOLUTIONS.map((_, level) => mark(`horizon ${level}`));
   }
 
   async maintain(nowMs: number, retention?: Retention): Promise<number> {
     await evenOutStates(this.cluster);
-    const bytes = await applyRetention(this.cluster, this.marks, nowMs, retention);
-    await rollUp(this.cluster, this.marks, nowMs, this.cluster.address.replicated ? this.earlierMarks : undefined);
-    this.earlierMarks = await this.marks.read();
+    const bytes = await applyRetention(this.cluster, this.watermarks, nowMs, retention);
+    await rollUp(this.cluster, this.watermarks, nowMs, this.cluster.address.replicated ? this.earlierMarks : undefined);
+    this.earlierMarks = await this.watermarks.read();
     return bytes;
   }
 

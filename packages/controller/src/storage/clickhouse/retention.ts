@@ -2,13 +2,13 @@ import { SHAPE_RENEWAL_MS } from '../path-shapes.ts';
 import { historyKeptMs, RECEIPTS_MS, RESOLUTIONS, type Retention } from '../store.ts';
 import type { Cluster } from './cluster.ts';
 import { literal } from './literal.ts';
-import type { Marks } from './marks.ts';
 import { COPIES_WITHIN_MS } from './roll-ups.ts';
 import { BRIEF_MS, DAY_MS, type TableName } from './schema.ts';
+import type { Watermarks } from './watermarks.ts';
 
 /** Reads pass over what has expired, from the moment that its mark moves. */
-async function expire(cluster: Cluster, marks: Marks, nowMs: number, retention: Retention): Promise<void> {
-  const mark = await marks.read();
+async function expire(cluster: Cluster, watermarks: Watermarks, nowMs: number, retention: Retention): Promise<void> {
+  const mark = await watermarks.read();
   const changes: Record<string, number> = { 'expired spans': nowMs - retention.spansMs };
   for (const level of RESOLUTIONS.keys()) {
     const [before, upTo] = [mark(`expired ${level}`), Math.floor(nowMs - historyKeptMs(level, retention))];
@@ -19,15 +19,15 @@ async function expire(cluster: Cluster, marks: Marks, nowMs: number, retention: 
     changes[`expired ${level}`] = upTo;
     if (latest) changes[`horizon ${level}`] = latest.ms + 1;
   }
-  await marks.advance(changes);
+  await watermarks.advance(changes);
 }
 
 /** For each table, whether a partition holds nothing that is still needed. */
 async function deadPartitions(
-  marks: Marks,
+  watermarks: Watermarks,
   nowMs: number,
 ): Promise<Partial<Record<TableName, (partition: number) => boolean>>> {
-  const mark = await marks.read();
+  const mark = await watermarks.read();
   const endsBy =
     (ms: number, length = DAY_MS) =>
     (partition: number) =>
@@ -57,12 +57,12 @@ async function deadPartitions(
 /** Returns the bytes in use on the servers that answer. Without a retention it only drops what has served its purpose. */
 export async function applyRetention(
   cluster: Cluster,
-  marks: Marks,
+  watermarks: Watermarks,
   nowMs: number,
   retention: Retention | undefined,
 ): Promise<number> {
-  if (retention) await expire(cluster, marks, nowMs, retention);
-  const isDead = await deadPartitions(marks, nowMs);
+  if (retention) await expire(cluster, watermarks, nowMs, retention);
+  const isDead = await deadPartitions(watermarks, nowMs);
   let bytes = 0;
   await cluster.onAll(async (server) => {
     const partitions = await server.select<{ owner: string; id: string; size: number }>(

@@ -2,9 +2,9 @@ import { Histogram } from '@spanwise/agent/internal';
 import { type HistoryQuery, type HistoryStep, RESOLUTIONS } from '../store.ts';
 import type { Cluster } from './cluster.ts';
 import { allEqual, literal } from './literal.ts';
-import type { Marks, MarkValues } from './marks.ts';
 import { DAY_MS } from './schema.ts';
 import { TIMEOUT_MS } from './server.ts';
+import type { MarkValues, Watermarks } from './watermarks.ts';
 
 // Histograms are rolled up by when they were stored, in slices as long as the level's resolution. A slice is rolled only
 // once nothing can be added to it, so any controller that rolls it writes the same rows, and copies count once. A
@@ -41,12 +41,12 @@ function rowsOf(cluster: Cluster, level: number, fromMs: number, toMs: number, c
 }
 
 /**
- * It fails while a shard is down, and the slices wait. `replicated` has the marks of a minute ago, if there are replicas:
+ * It fails while a shard is down, and the slices wait. `replicated` has the watermarks of a minute ago, if there are replicas:
  * a level is built only from rows that have had time to reach them all.
  */
 export async function rollUp(
   cluster: Cluster,
-  marks: Marks,
+  watermarks: Watermarks,
   nowMs: number,
   replicated: MarkValues | undefined,
 ): Promise<void> {
@@ -56,7 +56,7 @@ export async function rollUp(
     const [table, time] =
       level > 0 ? [cluster.table('roll_ups'), 'slice_ms'] : [cluster.table('histograms'), 'stored_ms'];
     for (let round = 0; round < MAX_ROUNDS; round++) {
-      const mark = await marks.read();
+      const mark = await watermarks.read();
       const [from, due] = [
         mark(`rolled ${level}`),
         floor(level > 0 ? (replicated ?? mark)(`rolled ${level - 1}`) : nowMs - SETTLE_MS),
@@ -75,7 +75,7 @@ export async function rollUp(
             sum(n_errors) AS total_errors, sum(n_us) AS total_us, sumMap(n_bins, n_counts) AS merged, max(last_ms) AS latest
           FROM (${rowsOf(cluster, level - 1, floor(first?.ms ?? from), to, '1')}) GROUP BY slice, ${KEY}, period)`;
       if (first) await cluster.onAny((server) => server.run(insert, strict));
-      await marks.advance({ [`rolled ${level}`]: to });
+      await watermarks.advance({ [`rolled ${level}`]: to });
     }
   }
 }

@@ -138,11 +138,11 @@ export class Server {
     }
     if (address.replicated)
       this.shard = await this.send("SELECT substitution FROM system.macros WHERE macro = 'shard'", brief);
-    const marks = localName(address, 'marks');
+    const watermarks = localName(address, 'marks');
     const hasMarks = await numberFrom(
       `SELECT count() FROM system.tables WHERE database = ${literal(address.database)} AND name = 'marks_local'`,
     );
-    const version = hasMarks && (await numberFrom(`SELECT max(value) FROM ${marks} WHERE name = 'schema'`));
+    const version = hasMarks && (await numberFrom(`SELECT max(value) FROM ${watermarks} WHERE name = 'schema'`));
     if (version > SCHEMA_VERSION)
       throw new UserError(
         `The store at ${origin} has schema version ${version}, and this release reads up to ${SCHEMA_VERSION}. Upgrade Spanwise. Nothing was changed.`,
@@ -152,7 +152,7 @@ export class Server {
     const tables = await numberFrom(`SELECT count() FROM system.tables WHERE database = ${literal(address.database)}`);
     if (version === SCHEMA_VERSION && tables >= statements.length - 1) return;
     for (const statement of statements) await this.send(statement, {});
-    await this.send(`INSERT INTO ${marks} SELECT 'schema', toInt64(${SCHEMA_VERSION})`, brief);
+    await this.send(`INSERT INTO ${watermarks} SELECT 'schema', toInt64(${SCHEMA_VERSION})`, brief);
   }
 }
 

@@ -1,13 +1,13 @@
 import { traceRandom } from '@spanwise/sampler/internal';
-import type { Census, HopTotals, PathTally } from '../../analysis/selection/census.ts';
 import { type Coverage, coverageOf } from '../../analysis/selection/coverage.ts';
 import type { TraceFilter } from '../../analysis/selection/filter.ts';
+import type { HopTotals, PathCounts, PathTally } from '../../analysis/selection/path-counts.ts';
 import type { PathShapes } from '../path-shapes.ts';
 import type { TraceIndex, TraceOrder, TraceRecord } from '../store.ts';
 import { ORDERS, traceCondition } from '../trace-conditions.ts';
 import type { Cluster } from './cluster.ts';
 import { isAmong, literal } from './literal.ts';
-import type { Marks } from './marks.ts';
+import type { Watermarks } from './watermarks.ts';
 
 type Row = Omit<TraceRecord, 'whole' | 'warnings'> & { whole: number; warnings: string };
 type Counted = [hops: number[], counts: number[]];
@@ -16,12 +16,12 @@ const ALL_BUT_TIME_AND_STATE = `trace_key, trace_id, path_id, service, operation
 
 export class ClickHouseTraceIndex implements TraceIndex {
   private readonly cluster: Cluster;
-  private readonly marks: Marks;
+  private readonly watermarks: Watermarks;
   private readonly shapes: PathShapes;
 
-  constructor(cluster: Cluster, marks: Marks, shapes: PathShapes) {
+  constructor(cluster: Cluster, watermarks: Watermarks, shapes: PathShapes) {
     this.cluster = cluster;
-    this.marks = marks;
+    this.watermarks = watermarks;
     this.shapes = shapes;
   }
 
@@ -69,7 +69,7 @@ export class ClickHouseTraceIndex implements TraceIndex {
     untilMs: number = Number.MAX_SAFE_INTEGER / 1000,
   ): Promise<{ fromMs: number; toMs: number } | undefined> {
     const rows = await this.cluster.selectOnAll<{ traces: number; first: number; last: number }>(
-      `SELECT count() AS traces, min(start_us) AS first, max(start_us) AS last FROM ${this.cluster.local('traces')} WHERE start_us > 0 AND start_us <= ${literal(Math.floor(untilMs * 1000))} AND ${await this.marks.unexpired()}`,
+      `SELECT count() AS traces, min(start_us) AS first, max(start_us) AS last FROM ${this.cluster.local('traces')} WHERE start_us > 0 AND start_us <= ${literal(Math.floor(untilMs * 1000))} AND ${await this.watermarks.unexpired()}`,
     );
     const times = rows
       .filter((row) => row.traces > 0)
@@ -77,7 +77,7 @@ export class ClickHouseTraceIndex implements TraceIndex {
     return times.length > 0 ? { fromMs: Math.min(...times), toMs: Math.max(...times) + 1 } : undefined;
   }
 
-  async census(filter: TraceFilter, withHops: boolean): Promise<Census> {
+  async countPaths(filter: TraceFilter, withHops: boolean): Promise<PathCounts> {
     const { cluster } = this;
     const counted = (list: string): string => `sumMap(${list}, arrayMap(hop -> toUInt64(1), ${list}))`;
     const hops = withHops
@@ -121,7 +121,7 @@ export class ClickHouseTraceIndex implements TraceIndex {
   }
 
   private async current(): Promise<string> {
-    return `FROM ${this.cluster.table('traces')} FINAL WHERE is_current AND ${await this.marks.unexpired()}`;
+    return `FROM ${this.cluster.table('traces')} FINAL WHERE is_current AND ${await this.watermarks.unexpired()}`;
   }
 
   private async fitting(filter: TraceFilter): Promise<string> {

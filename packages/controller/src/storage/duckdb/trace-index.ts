@@ -1,7 +1,7 @@
 import { traceRandom } from '@spanwise/sampler/internal';
-import type { Census, HopTotals, PathTally } from '../../analysis/selection/census.ts';
 import { type Coverage, coverageOf } from '../../analysis/selection/coverage.ts';
 import type { TraceFilter } from '../../analysis/selection/filter.ts';
+import type { HopTotals, PathCounts, PathTally } from '../../analysis/selection/path-counts.ts';
 import { entryOf } from '../../model/entry-of.ts';
 import type { PathShapes } from '../path-shapes.ts';
 import type { TraceIndex, TraceOrder, TraceRecord } from '../store.ts';
@@ -120,7 +120,7 @@ export class DuckDbTraceIndex implements TraceIndex {
     return (await this.database.read((query) => query<{ fromMs: number; toMs: number }>(select, { untilMs })))[0];
   }
 
-  census(filter: TraceFilter, withHops: boolean): Promise<Census> {
+  countPaths(filter: TraceFilter, withHops: boolean): Promise<PathCounts> {
     const { fitting, usable, values } = whereFor(filter);
     return this.database.read(async (query) => {
       // One transaction, so that all figures are of the same traces.

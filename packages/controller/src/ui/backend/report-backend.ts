@@ -3,7 +3,7 @@ import { MemorySource } from '../../analysis/selection/source.ts';
 import { traceView } from '../../analysis/traces/trace-view.ts';
 import { type ReportData, unpackTraces } from '../../api/report-data.ts';
 import type { Status } from '../../api/status.ts';
-import { isUnbroken, mainTop } from '../../model/trace.ts';
+import { isUnbroken, mainRoot } from '../../model/trace.ts';
 import { counted, grouped } from '../../model/wording.ts';
 import { type Backend, givenOf } from './backend.ts';
 
@@ -13,7 +13,7 @@ export function reportBackend(data: ReportData): Backend {
   const flows = new Map(Object.entries(data.flows));
   const source = new MemorySource(candidates, flows);
   const starts = candidates
-    .map(({ trace }) => Math.floor((trace.originUs + mainTop(trace).start) / 1000))
+    .map(({ trace }) => Math.floor((trace.originUs + mainRoot(trace).start) / 1000))
     .sort((a, b) => a - b);
   const extent = { fromMs: starts.find((start) => start > 0) ?? 0, toMs: (starts.at(-1) ?? 0) + 1 };
   const status: Status = { version: data.version, nowMs: extent.toMs, epochMs: 0, extent };

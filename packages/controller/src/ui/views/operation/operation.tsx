@@ -147,7 +147,7 @@ function Details({ service, operation }: { service: string; operation: string })
         {row && (
           <Stats
             items={[
-              ['Own time', milliseconds(row.meanMs)],
+              ['Self time', milliseconds(row.meanMs)],
               ['Utility', percent(row.utility)],
               ['Confidence', row.confidence.toFixed(2)],
               [

@@ -31,7 +31,7 @@ function Ranking({ query }: { query: Query<Overview> }): JSX.Element {
     return values.length > 1 ? (
       <Sparkline
         values={values}
-        label={`Own time, from ${milliseconds(values[0] ?? 0)} to ${milliseconds(values.at(-1) ?? 0)}`}
+        label={`Self time, from ${milliseconds(values[0] ?? 0)} to ${milliseconds(values.at(-1) ?? 0)}`}
       />
     ) : undefined;
   };
@@ -67,7 +67,7 @@ function Ranking({ query }: { query: Query<Overview> }): JSX.Element {
     },
     { title: 'Reason', cell: ({ reason }) => <ReasonBadge reason={reason} /> },
     {
-      title: 'Own time',
+      title: 'Self time',
       help: 'Without its children. For a client, without its callee',
       isNumber: true,
       cell: (row) => milliseconds(row.meanMs),
@@ -77,7 +77,7 @@ function Ranking({ query }: { query: Query<Overview> }): JSX.Element {
       help: 'Over its own baseline, while that is sure',
       cell: ({ regression }) => regression && <Badge tone="bad">▲ {milliseconds(regression.riseMs)}</Badge>,
     },
-    ...(backend.report ? [] : [{ title: 'Trend', help: 'Own time over the range', cell: trendOf }]),
+    ...(backend.report ? [] : [{ title: 'Trend', help: 'Self time over the range', cell: trendOf }]),
   ];
   const { operations = 0 } = query.data ?? {};
   return (

@@ -61,7 +61,7 @@ export function Verdict({ overview }: { overview: Overview }): JSX.Element {
       </h1>
       <p>
         {regression
-          ? `Its own time has risen by ${milliseconds(regression.riseMs)}, from ${milliseconds(regression.baselineMs)}. `
+          ? `Its self time has risen by ${milliseconds(regression.riseMs)}, from ${milliseconds(regression.baselineMs)}. `
           : `It has not regressed, and takes ${milliseconds(meanMs)} ± ${milliseconds(deviationMs)} of its own. `}
         Spanwise is <b>{sureness(confidence)}</b>: confidence {confidence.toFixed(2)}, with {percent(utility)} of the
         utility.

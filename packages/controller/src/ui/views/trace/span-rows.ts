@@ -8,22 +8,22 @@ export interface SpanRow {
   readonly children: SpanRow[];
 }
 
-/** The tops of the tree. Spans come with their parents first, and nothing here recurses. */
-export function treeOf(spans: readonly SpanView[]): { tops: SpanRow[]; byId: Map<string | undefined, SpanRow> } {
+/** The roots of the tree. Spans come with their parents first, and nothing here recurses. */
+export function treeOf(spans: readonly SpanView[]): { roots: SpanRow[]; byId: Map<string | undefined, SpanRow> } {
   const byId = new Map<string | undefined, SpanRow>();
-  const tops: SpanRow[] = [];
+  const roots: SpanRow[] = [];
   for (const span of spans) {
     const parent = byId.get(span.parentSpanId);
     const row = { span, parent, depth: (parent?.depth ?? -1) + 1, children: [] };
-    (parent?.children ?? tops).push(row);
+    (parent?.children ?? roots).push(row);
     byId.set(span.spanId, row);
   }
-  return { tops, byId };
+  return { roots, byId };
 }
 
-export function visibleRows(tops: readonly SpanRow[], folded: ReadonlySet<string>, onlyCritical: boolean): SpanRow[] {
+export function visibleRows(roots: readonly SpanRow[], folded: ReadonlySet<string>, onlyCritical: boolean): SpanRow[] {
   const rows: SpanRow[] = [];
-  const pending = tops.toReversed();
+  const pending = roots.toReversed();
   for (let row = pending.pop(); row; row = pending.pop()) {
     if (onlyCritical && !row.span.critical) continue;
     rows.push(row);

@@ -43,9 +43,12 @@ function Bar({ span, place }: { span: SpanView; place: Place }): JSX.Element {
 
 export function Waterfall({ spans }: { spans: readonly SpanView[] }): JSX.Element {
   const { params } = useSession().place;
-  const { tops, byId } = useMemo(() => treeOf(spans), [spans]);
+  const { roots, byId } = useMemo(() => treeOf(spans), [spans]);
   const [folded, setFolded] = useState<ReadonlySet<string>>(new Set());
-  const rows = useMemo(() => visibleRows(tops, folded, params.critical !== undefined), [tops, folded, params.critical]);
+  const rows = useMemo(
+    () => visibleRows(roots, folded, params.critical !== undefined),
+    [roots, folded, params.critical],
+  );
   const wanted = useMemo(
     () => (byId.has(params.span) ? params.span : weightiest(spans, params.operation).spanId),
     [spans, params.span, params.operation],
@@ -56,18 +59,18 @@ export function Waterfall({ spans }: { spans: readonly SpanView[] }): JSX.Elemen
   const scroller = useRef<HTMLDivElement>(null);
   const echoes = useRef(new Set<string | undefined>());
   const urlTimer = useRef<ReturnType<typeof setTimeout>>(undefined);
-  const chosen = (byId.get(chosenId) ?? tops[0]) as SpanRow;
+  const chosen = (byId.get(chosenId) ?? roots[0]) as SpanRow;
   const index = useMemo(() => rows.indexOf(chosen), [rows, chosen]);
   const matches = useMemo(
     () =>
       new Set(
         sought
-          ? visibleRows(tops, new Set(), params.critical !== undefined).filter((row) =>
+          ? visibleRows(roots, new Set(), params.critical !== undefined).filter((row) =>
               searchTextOf(row.span).includes(sought.toLowerCase()),
             )
           : [],
       ),
-    [tops, sought, params.critical],
+    [roots, sought, params.critical],
   );
 
   const reveal = (row: SpanRow): void => {

@@ -4,12 +4,12 @@ import { tabSeparated } from './tab-separated.ts';
 const FRESH_MS = 5000;
 
 /** `rolled`: stored before this, it is in that level. `expired`: stored up to this, it is gone. `horizon`: as in `Store`. */
-type Mark = `${'rolled' | 'expired' | 'horizon'} ${number}` | 'expired spans';
+type Watermark = `${'rolled' | 'expired' | 'horizon'} ${number}` | 'expired spans';
 
-export type MarkValues = (name: Mark) => number;
+export type MarkValues = (name: Watermark) => number;
 
 /** Times that only ever move forward, and so can be set by any controller. One that is out of date is merely slower. */
-export class Marks {
+export class Watermarks {
   private readonly cluster: Cluster;
   private readonly values = new Map<string, number>();
   private readAt = -Infinity;
@@ -30,7 +30,7 @@ export class Marks {
     return (name) => values.get(name) ?? 0;
   }
 
-  async advance(changes: Partial<Record<Mark, number>>): Promise<void> {
+  async advance(changes: Partial<Record<Watermark, number>>): Promise<void> {
     const rows = Object.entries(changes).flatMap(([name, value = 0]) =>
       value > (this.values.get(name) ?? 0) ? [{ name, value: Math.floor(value) }] : [],
     );

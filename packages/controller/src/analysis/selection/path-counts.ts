@@ -1,7 +1,7 @@
 import { entryOf } from '../../model/entry-of.ts';
 import { keyOfNamed, type Named, namedOf } from '../../model/names.ts';
 import { type Hop, profileOf } from '../../model/path-profile.ts';
-import { mainTop, type Trace } from '../../model/trace.ts';
+import { mainRoot, type Trace } from '../../model/trace.ts';
 import type { Coverage } from './coverage.ts';
 
 /** The traces of one path that have the same root, the same error chains and the same outcome. */
@@ -24,7 +24,7 @@ export interface HopTotals {
 }
 
 /** Traces counted by their paths, which a store does without reading a span. */
-export interface Census {
+export interface PathCounts {
   readonly coverage: Coverage;
   readonly tallies: readonly PathTally[];
   readonly shapes: ReadonlyMap<string, readonly Hop[]>;
@@ -36,15 +36,15 @@ function increase(totals: number[], hop: number, amount: number): void {
   totals[hop] = (totals[hop] ?? 0) + amount;
 }
 
-/** Takes the census of traces that are at hand. */
-export class CensusTaker {
+/** Counts the paths of traces that are at hand. */
+export class PathCounter {
   private readonly tallies = new Map<string, PathTally>();
   private readonly shapes = new Map<string, readonly Hop[]>();
   private readonly hopTotals = new Map<string, HopTotals>();
 
   add(trace: Trace): void {
     const { pathId, hops, hopUs, repeats, failures, chains } = profileOf(trace);
-    const { span, start, end } = mainTop(trace);
+    const { span, start, end } = mainRoot(trace);
     const [{ failed }, named] = [span, namedOf(span)];
     const empty = (): PathTally => ({
       pathId,
@@ -70,7 +70,7 @@ export class CensusTaker {
     for (const hop of failures) increase(totals.errors, hop, 1);
   }
 
-  finish(coverage: Coverage): Census {
+  finish(coverage: Coverage): PathCounts {
     return { coverage, tallies: [...this.tallies.values()], shapes: this.shapes, hopTotals: this.hopTotals };
   }
 }
