@@ -25,8 +25,13 @@ export function requestOf(length: number, placeOf: (at: number) => SpanPlace, is
     const depth = Math.ceil(Math.log10(9 * index + 1));
     if (!resources.has(service)) resources.set(service, { attributes: { 'service.name': service } });
     return {
-      ...{ name: isBare ? 'q' : `SELECT ${table}`, kind: 0, status: { code: 0 }, events: [], links: [] },
-      ...{ instrumentationScope: isBare ? bareScope : SCOPE, resource: resources.get(service) },
+      name: isBare ? 'q' : `SELECT ${table}`,
+      kind: 0,
+      status: { code: 0 },
+      events: [],
+      links: [],
+      instrumentationScope: isBare ? bareScope : SCOPE,
+      resource: resources.get(service),
       spanContext: () => ({ traceId, spanId: hex(index, 16), traceFlags: 1 }),
       parentSpanContext: index > 0 && !isBare ? { traceId, spanId: hex(Math.floor((index - 1) / 10), 16) } : undefined,
       startTime: [second, depth * 1e6 + (index % 10) * 1000],

@@ -5,7 +5,7 @@ import { OtlpLoad, PROTOBUF } from '../store/otlp-load.ts';
 import { hex, requestOf, requestsOf, uploadOf } from './large-inputs.ts';
 
 const BUDGET_MB = 512;
-const INTAKE_LENGTHS = [200_000, 2_000_000];
+const INTAKE_LENGTHS = [150_000, 1_500_000];
 
 const grouped = (number: number): string => number.toLocaleString('en-US');
 
@@ -73,6 +73,7 @@ export async function benchMemory(): Promise<Finding> {
   const table = [['Input', 'What happened', 'Peak resident memory, MB']];
   const peaks: number[] = [];
   const note = (name: string, outcome: string, { peakBytes }: Restartable): void => {
+    console.error(`  ${name}: ${(peakBytes / 1e6).toFixed(0)} MB`);
     peaks.push(peakBytes / 1e6);
     table.push([name, outcome, (peakBytes / 1e6).toFixed(0)]);
   };
@@ -91,6 +92,8 @@ export async function benchMemory(): Promise<Finding> {
     const rate = Math.round((load.sent - sentBefore) / ((performance.now() - start) / 1000));
     note(`Full intake of ${grouped(length)} spans`, `${grouped(rate)} spans a second`, controller);
   }
+  const backup = await call(`${controller.url}/api/v1/backup`);
+  note('A backup of those', `Status ${backup.status}`, controller);
   await controller.stop();
   return {
     title: `Memory with a budget of ${BUDGET_MB} MB`,

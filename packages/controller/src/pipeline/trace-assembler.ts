@@ -98,7 +98,7 @@ export class TraceAssembler {
     const quiet = tick - open.lastTick;
     if (quiet < 1) return false;
     if (!open.hasRoot) return quiet >= Math.max(this.windowEpochs, ROOTLESS_EPOCHS);
-    // Agents all report as an epoch ends. Exporters keep their self time, and so get the whole window.
+    // Agents all report as an epoch ends. Exporters keep their own time, and so get the whole window.
     const expectsAnswer = (client: Span): boolean =>
       !client.viaAgent
         ? calls.isUnfamiliar(client) || calls.calleeOf(client) !== undefined

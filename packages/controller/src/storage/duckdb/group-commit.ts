@@ -4,7 +4,7 @@ import type { Write } from '../store.ts';
 import { type Database, isAmong, type Query } from './database.ts';
 
 /** DuckDB needs several times a statement's text in memory. */
-const MAX_STATEMENT_LENGTH = 2 * 2 ** 20;
+const MAX_STATEMENT_LENGTH = 2 ** 20;
 const ROWS_PER_CHUNK = 500;
 const USUAL_SEPARATOR = '\x1f';
 
@@ -44,8 +44,10 @@ async function insert(query: Query, table: string, chunks: readonly Chunk[]): Pr
     const some = chunks.slice(first, end);
     const names = Object.keys(texts);
     const values = names.map((name) => [name, some.map((chunk) => chunk.texts[name]).join(separator)]);
-    const select = names.map((name) => `unnest(string_split($${name}, $separator)) AS "${name}"`);
-    await query(`INSERT INTO ${table} BY NAME SELECT ${select.join(', ')}`, {
+    const cells = names.map((name) => `unnest(string_split(texts."${name}", $separator)) AS "${name}"`);
+    // Given the parameters directly, DuckDB would split them while it plans, into objects outside its memory limit.
+    const row = names.map((name) => `$${name} AS "${name}"`);
+    await query(`INSERT INTO ${table} BY NAME SELECT ${cells} FROM (SELECT ${row}) AS texts`, {
       separator,
       ...Object.fromEntries(values),
     });
