@@ -26,25 +26,24 @@ export interface ReportData extends PackedTraces {
   readonly overview: Overview;
 }
 
-export function packTraces(candidates: readonly Candidate[]): PackedTraces {
-  const resources: Attributes[] = [];
-  const known = new Map<string, number>();
-  const placeOf = (resource: Attributes): number =>
-    entryOf(known, JSON.stringify(resource), () => resources.push(resource) - 1);
-  const traces = candidates.map(({ trace: { traceId, originUs, warnings, nodes }, isPartial }) => {
+/** Packs traces one at a time, and gathers the resources that they share. */
+export class TracePacker {
+  readonly resources: Attributes[] = [];
+  private readonly resourcePlaces = new Map<string, number>();
+
+  pack({ trace: { traceId, originUs, warnings, nodes }, isPartial }: Candidate): PackedTraces['traces'][number] {
     const places = new Map<SpanNode | undefined, number>(nodes.map((node, place) => [node, place]));
     const packed = nodes.map(
       ({ parent, start, end, span: { resource, traceId: _, ...span } }): PackedNode => [
         places.get(parent) ?? -1,
         start,
         end,
-        placeOf(resource),
+        entryOf(this.resourcePlaces, JSON.stringify(resource), () => this.resources.push(resource) - 1),
         span,
       ],
     );
     return { traceId, originUs, warnings, isPartial, nodes: packed };
-  });
-  return { resources, traces };
+  }
 }
 
 export function unpackTraces({ resources, traces }: PackedTraces): Candidate[] {

@@ -10,6 +10,7 @@ import { counted, percent } from '../model/wording.ts';
 import { learnerSettingsOf } from '../policy/learner-settings.ts';
 import { type ReplayOptions, replay } from '../replay/replay.ts';
 import { DEFAULT_ROWS, limitFlag, numberFlag } from './flags.ts';
+import { collectGarbageEarly } from './garbage-collection.ts';
 import { inputArgument } from './input.ts';
 import { refuseToOverwrite } from './output-file.ts';
 import { rankingLines } from './ranking-view.ts';
@@ -57,6 +58,7 @@ function summaryLines({ spans, kept, rescued, saved, epoch, ranking, operations 
 }
 
 async function run(paths: string[], flags: ReplayFlags): Promise<void> {
+  collectGarbageEarly();
   const { out, seed, keepEntrySpans } = flags;
   const settings = await learnerSettingsOf(await loadConfig(flags, process.env), notice);
   if (out !== undefined) refuseToOverwrite('--out', out, paths);

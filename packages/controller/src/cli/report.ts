@@ -1,18 +1,16 @@
 import { basename } from 'node:path';
-import { RANDOM_RANGE, traceRandom } from '@spanwise/sampler/internal';
 import { Command } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
-import { packTraces } from '../api/report-data.ts';
 import { loadConfig } from '../config/load-config.ts';
-import { mayBeThinned } from '../model/gate-marks.ts';
-import type { Candidate } from '../model/trace.ts';
 import { counted, grouped, printable } from '../model/wording.ts';
 import { learnerSettingsOf } from '../policy/learner-settings.ts';
 import { isJaegerUrl } from '../receivers/jaeger-api/jaeger-source.ts';
 import { replay } from '../replay/replay.ts';
 import { TimeOrder } from '../replay/time-order.ts';
 import { reportPage } from '../report/page.ts';
+import { TraceSample } from '../report/trace-sample.ts';
 import { numberFlag } from './flags.ts';
+import { collectGarbageEarly } from './garbage-collection.ts';
 import { inputArgument, readInput } from './input.ts';
 import { refuseToOverwrite, writeOutput } from './output-file.ts';
 import { addSettingFlags, LEARNER_FLAGS } from './setting-flags.ts';
@@ -22,75 +20,37 @@ const RANKING_ROWS = 200;
 
 type Flags = { output: string; maxSpans: number; json?: boolean };
 
-/** Keeps the traces with the lowest random numbers that fit. Among thinned traces those are the whole ones. */
-class Sample {
-  private readonly maxSpans: number;
-  private held: (Candidate & { random: number })[] = [];
-  private spans = 0;
-  private below = RANDOM_RANGE;
-
-  constructor(maxSpans: number) {
-    this.maxSpans = maxSpans;
-  }
-
-  add(candidate: Candidate): void {
-    const random = traceRandom(candidate.trace.traceId);
-    if (random >= this.below) return;
-    this.held.push({ ...candidate, random });
-    this.spans += candidate.trace.nodes.length;
-    if (this.spans > this.maxSpans * 1.5) this.trimmed();
-  }
-
-  trimmed(): Candidate[] {
-    this.held.sort((a, b) => a.random - b.random);
-    while (this.spans > this.maxSpans && this.held.length > 1) {
-      const { trace, random } = this.held.pop() as (typeof this.held)[number];
-      this.spans -= trace.nodes.length;
-      this.below = random;
-    }
-    return this.held;
-  }
-}
-
 async function run(paths: string[], flags: Flags): Promise<void> {
+  collectGarbageEarly();
   const { output } = flags;
   refuseToOverwrite('--output', output, paths);
   const config = await loadConfig(flags, process.env);
   const settings = await learnerSettingsOf(config, notice);
   const { input, traces } = readInput(paths, settings.rewrite);
-  const [order, sample] = [new TimeOrder(), new Sample(flags.maxSpans)];
+  const [order, sample] = [new TimeOrder(), new TraceSample(flags.maxSpans)];
   let tracesRead = 0;
   for await (const { trace, spans, isLate } of traces) {
     order.add(spans, trace.originUs);
     tracesRead += Number(!isLate);
-    if (!isLate) sample.add({ trace, isPartial: mayBeThinned(spans, settings.epsilon) });
+    if (!isLate) sample.offer(spans);
   }
   const overview = replay(order.sorted(), { settings, seed: 1 }).overview(RANKING_ROWS);
-  order.close();
-  const kept = sample.trimmed().sort((a, b) => a.trace.originUs - b.trace.originUs);
+  const kept = sample.trim();
   // A report is passed around, so it names no folder, and no address with its password.
   const inputs = paths.map((path) => (isJaegerUrl(path) ? 'Jaeger' : path === '-' ? 'standard input' : basename(path)));
   const warnings =
     input.warnings.length > 0
       ? [`Reading gave ${counted(input.warnings.length, 'warning')}, which "spanwise inspect" lists.`]
       : [];
-  const page = await reportPage({
-    version: manifest.version,
-    inputs,
-    tracesRead,
-    warnings,
-    flows: config.flows,
-    overview,
-    ...packTraces(kept),
-  });
+  const summary = { version: manifest.version, inputs, tracesRead, warnings, flows: config.flows, overview };
+  const page = await reportPage(summary, sample.pickFrom(order.sorted(), settings.epsilon));
+  order.close();
   writeOutput(output, page);
   const held =
-    kept.length < tracesRead
-      ? `a random ${grouped(kept.length)} of ${counted(tracesRead, 'trace')}`
-      : counted(tracesRead, 'trace');
+    kept < tracesRead ? `a random ${grouped(kept)} of ${counted(tracesRead, 'trace')}` : counted(tracesRead, 'trace');
   if (output === '-') notice(`The report holds ${held}.`);
   else if (flags.json)
-    printJson({ output, traces: kept.length, tracesRead, bytes: Buffer.byteLength(page), warnings: input.warnings });
+    printJson({ output, traces: kept, tracesRead, bytes: Buffer.byteLength(page), warnings: input.warnings });
   else printLines([printable(`Wrote ${output}, with ${held} and all their attributes.`)]);
 }
 

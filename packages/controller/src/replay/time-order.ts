@@ -5,8 +5,8 @@ import { deserialize, serialize } from 'node:v8';
 import type { Span } from '../model/span.ts';
 import { reasonOf, UserError } from '../model/user-error.ts';
 
-const SPANS_IN_MEMORY = 200_000;
-const SPANS_PER_BLOCK = 500;
+const SPANS_IN_MEMORY = 20_000;
+const SPANS_PER_BLOCK = 100;
 
 interface Entry {
   readonly startUs: number;

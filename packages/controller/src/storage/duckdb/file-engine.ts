@@ -16,7 +16,8 @@ export function settingsFor({ bytes, threads }: Budget['database']): Record<stri
     // Beyond this DuckDB spills to disk. By default it would take most of the machine.
     memory_limit: `${bytes}B`,
     threads: String(threads),
-    // Until these are passed, memory that DuckDB has freed stays with the process.
+    // Without these, much of the memory that DuckDB has freed stays with the process.
+    allocator_background_threads: 'true',
     allocator_flush_threshold: `${Math.floor(bytes / 16)}B`,
     allocator_bulk_deallocation_flush_threshold: `${Math.floor(bytes / 16)}B`,
     // What is in the log is in memory too, until the next checkpoint.
