@@ -80,3 +80,15 @@ test("spans beyond a service's operations are stored and counted, and the sender
   });
   expect([await refusals('operations'), await storedSpans(spans[0].traceId)]).toEqual([5, 1005]);
 });
+
+test('a request with too many services is refused whole, and later ones are taken', async () => {
+  const { send, refusals, storedSpans } = await smallController();
+  const spans = times(limits.services + 1, (at) => ({
+    ...span('1', '', 0, 1, { service: letters(at) }),
+    traceId: traceIdOf(at),
+  }));
+  expect([(await send(spans)).status, await refusals('services'), await storedSpans(traceIdOf(0))]).toEqual([
+    413, 1, 0,
+  ]);
+  expect((await send(sampleTrace())).status).toBe(200);
+});

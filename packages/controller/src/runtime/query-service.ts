@@ -35,6 +35,9 @@ export class QueryService {
     this.limits = limits;
   }
 
+  /** Resolves once the thread has reached the store. */
+  start(): void {}
+
   async analyse(name: string, given: Given): Promise<JsonBytes> {
     const source = new StoreSource(this.store, this.config.flows, async (work) => runToEnd(work));
     const analysis = ANALYSES.find((each) => each.name === name) as (typeof ANALYSES)[number];

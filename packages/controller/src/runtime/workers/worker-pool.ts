@@ -47,7 +47,7 @@ export class WorkerPool<Service> {
       recordTiming: false,
       ...(threads === undefined
         ? { minThreads: 1, maxThreads: 1, concurrentTasksPerWorker: 2 ** 20 }
-        : { minThreads: 0, maxThreads: threads, maxQueue: MAX_WAITING, idleTimeout: IDLE_MS }),
+        : { minThreads: 0, maxThreads: threads, idleTimeout: IDLE_MS }),
     });
     this.pool.on(
       'message',
@@ -69,19 +69,26 @@ export class WorkerPool<Service> {
     name: Name,
     ...args: Method<Service, Name>['args']
   ): Method<Service, Name>['result'] {
-    return this.pool
-      .run({ name, args }, { signal })
-      .then(resultOf, (error) => Promise.reject(this.explained(error))) as never;
+    // Piscina's own limit leaves out the tasks that have a signal.
+    if (this.options.threads !== undefined && this.pool.queueSize >= MAX_WAITING)
+      return Promise.reject(new HttpError(429, 'too many requests of this kind are waiting')) as never;
+    return this.pool.run({ name, args }, { signal }).then(resultOf, (error) => {
+      this.replaceLostThread();
+      throw this.explained(error);
+    }) as never;
   }
 
   async stop(): Promise<void> {
     await this.pool.destroy();
   }
 
+  /** Beyond its least number, Piscina starts a thread only for a new task, and those that wait would wait for ever. */
+  private replaceLostThread(): void {
+    if (this.pool.queueSize > 0) this.pool.run({ name: 'start', args: [] }).catch(() => {});
+  }
+
   private explained(error: Error & { code?: string }): Error {
     if (error.name === 'AbortError') return new HttpError(400, 'the request was given up');
-    if (/queue is at limit/i.test(error.message))
-      return new HttpError(429, 'too many requests of this kind are waiting');
     if (error.code !== 'ERR_WORKER_OUT_OF_MEMORY') return error;
     this.options.log.warn({ worker: this.options.file }, 'a worker thread ran out of memory, and is replaced');
     return new HttpError(
