@@ -31,7 +31,7 @@ describe.each(NAMES)('the tarball of the %s', (name) => {
 
   test('holds what is built, a README and the licence, and nothing of this machine', async () => {
     const files = (await run(folder, 'tar', 'tzf', tarballs[name])).trim().split('\n');
-    const built = /^package\/(bin\/spanwise.js|dist\/.*\.([cm]?js|d\.cts|css))$/;
+    const built = /^package\/(bin\/(spanwise.js|package.json)|dist\/.*\.([cm]?js(\.map)?|d\.cts|css))$/;
     expect(files.filter((file) => !built.test(file)).sort()).toEqual(
       ['LICENSE', 'README.md', 'package.json'].map((file) => `package/${file}`),
     );
