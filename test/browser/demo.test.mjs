@@ -37,7 +37,7 @@ test('from "it is slow" to the span in two clicks', async () => {
   await link(page.locator('h1'), 'tax.calculate').click();
   await panel(page, 'Example traces').getByRole('link').first().click();
   await shows(page.getByRole('treeitem', { selected: true }), /tax.calculate.*◆/s);
-  await shows(panel(page, 'The chosen span'), /Self time\s+\d{2,}.*db.plan\s+full scan/s);
+  await shows(panel(page, 'The chosen span'), /Self time\s+\d{2,}.*app.plan\s+full-scan/s);
   await page.reload();
   await shows(page.getByRole('treeitem', { selected: true }), /tax.calculate/);
   await shows(page.locator('.heading'), /whole/);
@@ -46,7 +46,7 @@ test('from "it is slow" to the span in two clicks', async () => {
 test('a box on the heat map names what sets it apart, by mouse and by keyboard', async () => {
   const page = await open(`${stage.controllerUrl}/#/operation?${OPERATION}&source=histograms&scale=linear`);
   await shows(panel(page, 'Duration over time'), /kept or not, from histograms/);
-  await shows(panel(page, 'Attributes that go with its latency'), /db.plan\s+full scan/);
+  await shows(panel(page, 'Attributes that go with its latency'), /app.plan\s+full-scan/);
   await shows(panel(page, 'Probability'), /Probability 1.00/);
   await link(page, 'Stored spans').click();
   await link(page, 'Log').click();
@@ -57,7 +57,7 @@ test('a box on the heat map names what sets it apart, by mouse and by keyboard',
   await page.mouse.down();
   await page.mouse.move(x + width - 2, y + height / 2);
   await page.mouse.up();
-  await shows(panel(page, 'What sets the box apart'), /db.plan\s+full scan/);
+  await shows(panel(page, 'What sets the box apart'), /app.plan\s+full-scan/);
 
   await map.press('Escape');
   await panel(page, 'Example traces').waitFor();

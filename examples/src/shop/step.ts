@@ -21,7 +21,7 @@ export function step(name: string, usualMs = 0): Promise<void> {
     const fault = faults.get(name);
     const rows = 15 + Math.floor(Math.random() * 11);
     const waitMs = (usualMs * rows) / 20 + (fault?.delayMs ?? 0);
-    if (usualMs > 0) span.setAttributes({ 'db.rows': rows, 'db.plan': fault?.delayMs ? 'full scan' : 'index' });
+    if (usualMs > 0) span.setAttributes({ 'app.rows': rows, 'app.plan': fault?.delayMs ? 'full-scan' : 'index' });
     try {
       if (waitMs > 0) await sleep(waitMs);
       if (fault?.failures) {
