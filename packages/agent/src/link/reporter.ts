@@ -11,7 +11,7 @@ import { NoAnswer, Refusal } from './connection.ts';
 const DEFAULT_EPOCH_MS = 5000;
 /** The controller will never take this report, so sending it again would only hold up the next. */
 const FINAL_REFUSALS = [400, 413];
-/** Compressed. That is about half an hour of a large service's reports. */
+/** Compressed. That is about 50 reports of a busy service with 200 operations. */
 const MAX_PENDING_BYTES = 4 * 2 ** 20;
 const compress = promisify(gzip);
 
