@@ -9,6 +9,7 @@ import { hex, requestOf, requestsOf, uploadOf } from './large-inputs.ts';
 
 const ROUNDS = 3;
 const PAUSE_MS = 20;
+const ROLL_UP = { services: 50, operationsEach: 200, epochs: 12 };
 
 type Ask = () => ReturnType<typeof call>;
 /** Prepares its input, and returns the part that is timed. */
@@ -71,19 +72,63 @@ async function timesDuring(action: () => Promise<unknown>, probes: readonly Ask[
   return [performance.now() - start, ...(await waits)];
 }
 
+/** Sends the reports of a minute that is over, and times the upkeep that rolls them up. The controller says how long that took. */
+async function timesDuringRollUp(url: string, round: number, probes: readonly Ask[]): Promise<number[]> {
+  const upkeep = async (): Promise<{ runs: number; ms: number }> => {
+    const read = await metricsAt(url);
+    return { runs: read('upkeep_duration_seconds_count'), ms: read('upkeep_duration_seconds_sum') * 1000 };
+  };
+  const untilNextUpkeep = async (): ReturnType<typeof upkeep> => {
+    const before = await upkeep();
+    for (;;) {
+      await sleep(500);
+      const now = await upkeep();
+      if (now.runs > before.runs) return { runs: now.runs, ms: now.ms - before.ms };
+    }
+  };
+  const firstMs = Math.floor(Date.now() / 60_000 - 10) * 60_000;
+  const reportAt = reportMaker(ROLL_UP.operationsEach, { spansPerEpoch: 50, traces: 0, firstMs });
+  await untilNextUpkeep();
+  for (let epoch = 0; epoch < ROLL_UP.epochs; epoch++) {
+    for (let service = 1; service <= ROLL_UP.services; service++) {
+      const report = { ...reportAt(service, epoch), sequence: round * ROLL_UP.epochs + epoch };
+      await succeeding(call(url + REPORTS_PATH, encodeReport(report), { 'content-type': WIRE_TYPE }));
+    }
+  }
+  let ms = 0;
+  const [, ...waits] = await timesDuring(async () => {
+    ({ ms } = await untilNextUpkeep());
+  }, probes);
+  return [ms, ...waits];
+}
+
 export async function benchStalls(): Promise<Finding> {
-  const { probe, url } = await Probe.controller('--memory', '2GB', '--epoch', '500ms');
-  const probes = probesOf(url);
-  await timesDuring(() => sleep(2000), probes);
   const table = [['Action', 'Its time, ms', 'Longest wait for `/healthz`, ms', 'For a report', 'For a policy']];
-  const targets = [];
-  for (const [name, prepare] of Object.entries(ACTIONS)) {
+  const targets: Finding['targets'] = [];
+  const measure = async (name: string, timesOf: (round: number) => Promise<number[]>): Promise<void> => {
     const rounds: number[][] = [];
-    for (let round = 0; round < ROUNDS; round++) rounds.push(await timesDuring(await prepare(url, round), probes));
+    for (let round = 0; round < ROUNDS; round++) rounds.push(await timesOf(round));
     table.push([name, ...[0, 1, 2, 3].map((at) => median(rounds.map((times) => times[at] as number)).toFixed(0))]);
     const shares = rounds.map(([own = 0, ...waits]) => Math.max(...waits) / own);
     targets.push(target(`${name}: the longest wait over its time`, median(shares), '≤', 0.1));
-  }
-  await probe.stop();
+  };
+  const withController = async (
+    flags: string[],
+    work: (url: string, probes: Ask[]) => Promise<void>,
+  ): Promise<void> => {
+    const { probe, url } = await Probe.controller('--memory', '2GB', ...flags);
+    const probes = probesOf(url);
+    await timesDuring(() => sleep(2000), probes);
+    await work(url, probes);
+    await probe.stop();
+  };
+  await withController(['--epoch', '500ms'], async (url, probes) => {
+    for (const [name, prepare] of Object.entries(ACTIONS))
+      await measure(name, async (round) => timesDuring(await prepare(url, round), probes));
+  });
+  // Upkeep runs as often as spans expire, if that is under a minute.
+  await withController(['--epoch', '1h', '--retain-spans', '12s'], (url, probes) =>
+    measure('Rolling up a minute of 10,000 operations', (round) => timesDuringRollUp(url, round, probes)),
+  );
   return { title: 'Waits while the controller does heavy work', table, targets };
 }

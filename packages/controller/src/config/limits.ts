@@ -90,7 +90,7 @@ export function budgetOf(memory: number, cores: number, bodyBytes?: number): Bud
       operations: count(20_000, 200_000),
     },
     database: {
-      bytes: count(4.5, 1000 * MB),
+      bytes: count(5, 1000 * MB),
       threads: Math.max(1, Math.min(cores, count(400 * MB, 8))),
     },
     pipelineHeap: free * 0.4,

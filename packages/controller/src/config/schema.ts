@@ -2,6 +2,7 @@ import { MAX_EPOCH_MS, MIN_EPOCH_MS } from '@spanwise/agent/internal';
 import { z } from 'zod';
 import { flowNameProblem, flowProblem } from '../model/flow.ts';
 import { PIN_CHOICES } from '../model/pin.ts';
+import { DAY_MS } from '../model/time-units.ts';
 import { type ClickHouseAddress, parseAddress } from './clickhouse-address.ts';
 import { formatDuration, parseDuration } from './duration.ts';
 import {
@@ -13,7 +14,6 @@ import {
 } from './learning.ts';
 import { LEAST_MEMORY } from './limits.ts';
 
-const DAY_MS = 86_400_000;
 const YEAR_MS = 365 * DAY_MS;
 
 export interface Config

@@ -73,6 +73,7 @@ const FAMILIES: [string, string, string, ((totals: Totals, operation: OperationS
 export class Metrics {
   readonly received: Counter<'source'>;
   readonly epochSeconds: Histogram;
+  readonly upkeepSeconds: Histogram;
   readonly storeBytes: Gauge;
   readonly jaegerFailures: Counter;
   private readonly registry = new Registry();
@@ -100,6 +101,7 @@ export class Metrics {
       labelNames: ['reason'],
     });
     this.epochSeconds = new Histogram(about('epoch_duration_seconds', 'Time taken to close an epoch.'));
+    this.upkeepSeconds = new Histogram(about('upkeep_duration_seconds', 'Time taken by roll-ups and retention.'));
     this.storeBytes = new Gauge(about('store_size_bytes', 'Room that the store takes up.'));
     this.jaegerFailures = new Counter(about('jaeger_poll_failures_total', 'Polls of Jaeger that failed.'));
     for (const reason of REFUSALS) this.refusals.inc({ reason }, 0);

@@ -1,7 +1,7 @@
 import type { OperationSummary, Report } from '@spanwise/agent/internal';
 import type { Span } from './span.ts';
+import { DAY_MS } from './time-units.ts';
 
-const DAY_MS = 86_400_000;
 /** A longer span is a connection or a mistake, and says nothing about latency. */
 const LONGEST_US = DAY_MS * 1000;
 /** Several times what one Node process can make. */

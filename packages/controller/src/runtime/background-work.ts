@@ -28,7 +28,9 @@ function upkeep({ pipeline, metrics, log }: BackgroundParts): () => Promise<void
         if (!reported.has(message)) log.warn(found, message);
         reported.add(message);
       }
+      const stopTimer = metrics.upkeepSeconds.startTimer();
       metrics.storeBytes.set(await pipeline.run('maintain'));
+      stopTimer();
     } catch (error) {
       log.warn({ reason: reasonOf(error) }, 'roll-ups and retention failed, and will be tried again');
     }

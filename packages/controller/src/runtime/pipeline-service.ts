@@ -44,6 +44,7 @@ export class PipelineService {
   private readonly limits: Limits;
   private readonly pipeline: SpanPipeline;
   private readonly saver: AssemblySaver;
+  private readonly epochs: SharedEpochs;
   private readonly watch: AnomalyWatch | undefined;
   private readonly stopping = new AbortController();
   private jaeger: JaegerPoll | undefined;
@@ -53,6 +54,7 @@ export class PipelineService {
     this.store = store;
     this.config = config;
     this.limits = limits;
+    this.epochs = new SharedEpochs(config.epoch);
     this.pipeline = new SpanPipeline(learningSettingsOf(config), limits);
     this.saver = new AssemblySaver(this.pipeline, store, limits.openTraces);
     if (config.anomalyDetector !== 'off') this.watch = new AnomalyWatch(config.anomalyDetector);
@@ -150,20 +152,16 @@ export class PipelineService {
     const { store } = this;
     const write = (some: typeof spans): Promise<void> =>
       some.length > 0 ? store.write({ nowMs, spans: some }) : Promise.resolve();
-    if (store.exchange === undefined) {
+    const { exchange } = store;
+    if (exchange === undefined) {
       this.saver.noteArrival(nowMs);
       const admitted = this.pipeline.admit(spans, bytesEach);
       return { refused: admitted.refused, stored: write(admitted.spans) };
     }
     // On a shared store, every controller admits them when it reads their message.
-    const post = spans.length > 0 ? this.poster(spansLetter(spans)) : undefined;
+    const post = spans.length > 0 ? this.epochs.post.bind(this.epochs, exchange, spansLetter(spans)) : undefined;
     return { refused: { spansPerTrace: 0, bytesPerTrace: 0 }, stored: write(spans).then(post) };
   };
-
-  private poster(letter: Letter): () => Promise<void> {
-    return () =>
-      new SharedEpochs(this.config.epoch).post(this.store.exchange as NonNullable<Store['exchange']>, letter);
-  }
 
   private deliver(letters: readonly Letter[], storedSinceMs: number, nowMs: number): void {
     this.saver.noteArrival(storedSinceMs);

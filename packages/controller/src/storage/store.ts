@@ -7,6 +7,7 @@ import type { BeliefPoint, SavingsPoint } from '../api/trends.ts';
 import type { TraceLine } from '../model/line.ts';
 import type { PathProfile } from '../model/path-profile.ts';
 import type { Span } from '../model/span.ts';
+import { DAY_MS } from '../model/time-units.ts';
 import type { Warning } from '../model/trace.ts';
 import type { Exchange } from './exchange.ts';
 
@@ -130,7 +131,6 @@ export interface Retention {
   readonly bytes: number;
 }
 
-const DAY_MS = 86_400_000;
 /** The two finest roll-ups are large, and are needed only to zoom into recent days. */
 const LONGEST_BY_LEVEL = [14 * DAY_MS, 90 * DAY_MS];
 /** An agent that repeats a report later than this has it counted twice. */

@@ -1,9 +1,10 @@
+import { DAY_MS } from '../../model/time-units.ts';
 import { SHAPE_RENEWAL_MS } from '../path-shapes.ts';
 import { historyKeptMs, RECEIPTS_MS, RESOLUTIONS, type Retention } from '../store.ts';
 import type { Cluster } from './cluster.ts';
 import { literal } from './literal.ts';
 import { COPIES_WITHIN_MS } from './roll-ups.ts';
-import { BRIEF_MS, DAY_MS, type TableName } from './schema.ts';
+import { BRIEF_MS, type TableName } from './schema.ts';
 import type { Watermarks } from './watermarks.ts';
 
 /** Reads pass over what has expired, from the moment that its mark moves. */

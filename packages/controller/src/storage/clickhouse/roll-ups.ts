@@ -1,8 +1,8 @@
 import { Histogram } from '@spanwise/agent/internal';
+import { DAY_MS } from '../../model/time-units.ts';
 import { type HistoryQuery, type HistoryStep, RESOLUTIONS } from '../store.ts';
 import type { Cluster } from './cluster.ts';
 import { allEqual, literal } from './literal.ts';
-import { DAY_MS } from './schema.ts';
 import { TIMEOUT_MS } from './server.ts';
 import type { MarkValues, Watermarks } from './watermarks.ts';
 

@@ -1,10 +1,10 @@
 import type { ClickHouseAddress } from '../../config/clickhouse-address.ts';
+import { DAY_MS } from '../../model/time-units.ts';
 import { literal } from './literal.ts';
 
 /** Raise it with any change that an older release could not live with, and add the statements that make the change. */
 export const SCHEMA_VERSION = 1;
 
-export const DAY_MS = 86_400_000;
 /** Letters and publications are needed for minutes, and so are dropped in smaller parts. */
 export const BRIEF_MS = 600_000;
 

@@ -6,6 +6,8 @@ import { type Database, isAmong, type Query } from './database.ts';
 /** DuckDB needs several times a statement's text in memory. */
 const MAX_STATEMENT_LENGTH = 2 ** 20;
 const ROWS_PER_CHUNK = 500;
+/** Commits take turns, so an agent's report waits for as long as the largest takes. */
+const SPANS_PER_COMMIT = 5000;
 const USUAL_SEPARATOR = '\x1f';
 
 /**
@@ -22,6 +24,7 @@ interface Group {
   readonly chunks: Map<string, Chunk[]>;
   readonly replacedState: string[];
   readonly committed: Promise<void>;
+  spans: number;
 }
 
 function toChunk(rows: readonly Row[]): Chunk {
@@ -63,7 +66,17 @@ export class GroupCommit {
     this.database = database;
   }
 
+  /** Spans that come alone may take several commits. If some fail and all are sent again, the copies count once. */
   write(write: Write, shapes: ReadonlyMap<string, string>): Promise<void> {
+    const { nowMs, spans = [], ...others } = write;
+    if (spans.length <= SPANS_PER_COMMIT || Object.keys(others).length > 0) return this.addToGroup(write, shapes);
+    const parts: Promise<void>[] = [];
+    for (let at = 0; at < spans.length; at += SPANS_PER_COMMIT)
+      parts.push(this.addToGroup({ nowMs, spans: spans.slice(at, at + SPANS_PER_COMMIT) }, shapes));
+    return Promise.all(parts).then(() => {});
+  }
+
+  private addToGroup(write: Write, shapes: ReadonlyMap<string, string>): Promise<void> {
     const { histograms = [], ...others } = rowsOf(write, shapes);
     // A histogram begins by waiting at level 0.
     for (const row of histograms) row.level = 0;
@@ -78,12 +91,14 @@ export class GroupCommit {
     // Within a group all deletes come first, so two versions of one state or record cannot share it.
     if (
       this.next === undefined ||
+      this.next.spans >= SPANS_PER_COMMIT ||
       superseded.length > 0 ||
       names.some((name) => this.next?.replacedState.includes(name))
     )
       this.next = this.startGroup(superseded);
     const { chunks, replacedState, committed } = this.next;
     replacedState.push(...names);
+    this.next.spans += write.spans?.length ?? 0;
     for (const [table, rows] of tables) {
       const list = chunks.get(table) ?? [];
       chunks.set(table, list);
@@ -105,6 +120,6 @@ export class GroupCommit {
         await query(`DELETE FROM traces WHERE ${isAmong('trace_id', 'ids')}`, { ids: JSON.stringify(superseded) });
       for (const [table, list] of chunks) await insert(query, table, list);
     });
-    return { chunks, replacedState, committed: committed.finally(seal) };
+    return { chunks, replacedState, committed: committed.finally(seal), spans: 0 };
   }
 }

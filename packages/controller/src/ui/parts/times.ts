@@ -1,4 +1,4 @@
-const DAY_MS = 86_400_000;
+import { DAY_MS } from '../../model/time-units.ts';
 
 const pad = (value: number, digits = 2): string => String(value).padStart(digits, '0');
 
