@@ -1,6 +1,8 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { encodeReport, POLICY_PATH, REPORTS_PATH, WIRE_TYPE } from '@spanwise/agent/internal';
-import { metricsAt, Probe } from '../probe.ts';
+import { metricsAt, Probe, scratchFolder } from '../probe.ts';
 import { type Finding, median, target } from '../report/finding.ts';
 import { reportMaker } from '../scale/reports.ts';
 import { call } from '../store/http.ts';
@@ -127,7 +129,9 @@ export async function benchStalls(): Promise<Finding> {
       await measure(name, async (round) => timesDuring(await prepare(url, round), probes));
   });
   // Upkeep runs as often as spans expire, if that is under a minute.
-  await withController(['--epoch', '1h', '--retain-spans', '12s'], (url, probes) =>
+  const config = join(scratchFolder(), 'spanwise.yaml');
+  writeFileSync(config, 'retainSpans: 12s\n');
+  await withController(['--epoch', '1h', '--config', config], (url, probes) =>
     measure('Rolling up a minute of 10,000 operations', (round) => timesDuringRollUp(url, round, probes)),
   );
   return { title: 'Waits while the controller does heavy work', table, targets };
