@@ -17,7 +17,7 @@ export class Child {
       });
     }
     const abandon = (): boolean => this.process.kill('SIGQUIT');
-    process.once('exit', abandon);
+    process.setMaxListeners(process.getMaxListeners() + 1).once('exit', abandon);
     this.exited = once(this.process, 'close')
       .catch((error: Error) => (this.output += error.message))
       .then(() => process.off('exit', abandon));
@@ -32,6 +32,14 @@ export class Child {
       const printed = new Promise<boolean>((resolve) => this.process.once('output', () => resolve(false)));
       hasEnded = await Promise.race([printed, this.exited.then(() => true)]);
     }
+  }
+
+  tell(line: string): void {
+    this.process.stdin.write(`${line}\n`);
+  }
+
+  signal(signal: NodeJS.Signals): void {
+    this.process.kill(signal);
   }
 
   async endInput(): Promise<void> {

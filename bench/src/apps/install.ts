@@ -22,8 +22,8 @@ function run(cwd: string, command: string, ...args: string[]): void {
   execFileSync(command, args, { cwd, env: CLEAN_ENV, stdio: 'pipe', encoding: 'utf8' });
 }
 
-/** Installs the apps' dependencies and the agent's tarballs, as a user would, and builds the apps that need it. */
-export function installApps(): void {
+/** Installs the apps' dependencies and the agent's tarballs, as a user would. */
+export function installPackages(): void {
   const installed = join(APPS_FOLDER, 'node_modules/.package-lock.json');
   const lockedAt = statSync(join(APPS_FOLDER, 'package-lock.json')).mtimeMs;
   if (!existsSync(installed) || statSync(installed).mtimeMs < lockedAt)
@@ -35,6 +35,10 @@ export function installApps(): void {
   const tarballs = readdirSync(packed).map((name) => join(packed, name));
   run(APPS_FOLDER, 'npm', 'install', '--no-save', '--ignore-scripts', ...tarballs);
   rmSync(packed, { recursive: true });
+}
 
+/** The same, and builds the apps that need it. */
+export function installApps(): void {
+  installPackages();
   run(APPS_FOLDER, 'npm', 'run', 'build', '--workspaces', '--if-present');
 }

@@ -11,7 +11,7 @@ const FLEETS = [
   { operations: 564, perEndpoint: 47, limitMs: 25 },
   { operations: 40_000, perEndpoint: 40, limitMs: 1000 },
 ];
-/** The warm-up fills every operation's window, which is when an epoch costs most. */
+/** The warm-up fills every operation's baseline, which is when an epoch costs most. */
 const EPOCHS = { warmUp: 16, measured: 11 };
 
 export async function benchEpochTime(): Promise<Finding> {
@@ -36,7 +36,7 @@ export async function benchEpochTime(): Promise<Finding> {
       delay.enable();
       await sleep(5);
       const start = performance.now();
-      await runInSlices(core.closeEpoch(0));
+      await runInSlices(core.closeEpoch((epoch + 1) * DEFAULT_SETTINGS.epochMs));
       const learningMs = performance.now() - start;
       await sleep(5);
       delay.disable();

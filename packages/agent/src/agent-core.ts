@@ -4,6 +4,7 @@ import { type Clock, Gate, type Losses, tableOf } from '@spanwise/sampler/intern
 import type { AgentSettings } from './options.ts';
 import { Redactor } from './summary/redaction.ts';
 import { type SpanTotals, Summariser } from './summary/summariser.ts';
+import { type Environment, environmentOf } from './wire/environment.ts';
 import type { Policy } from './wire/instructions.ts';
 import type { Report } from './wire/report.ts';
 
@@ -82,6 +83,11 @@ export class AgentCore {
     this.sampler.setPolicy(policy.entries);
     this.summariser.queue.setTraceShare(policy.traceShare);
     this.policyId = policy.id;
+  }
+
+  /** As its reports give it, which is after the user's filter. */
+  environmentOf(resource: Attributes): Environment {
+    return environmentOf(this.redactor.redact(resource));
   }
 
   /** Ends the epoch. */

@@ -13,5 +13,6 @@ export {
   type Policy,
   type PolicyEntry,
 } from './wire/instructions.ts';
-export type { Calls, OperationSummary, Report } from './wire/report.ts';
+export type { Calls, OperationSummary, Report, RuntimeSummary } from './wire/report.ts';
 export { decodeReport, encodeReport } from './wire/report-codec.ts';
+export { type Environment, environmentOf } from './wire/environment.ts';

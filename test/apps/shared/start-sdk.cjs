@@ -3,10 +3,11 @@ const { OTLPTraceExporter } = require('@opentelemetry/exporter-trace-otlp-http')
 const { NodeSDK } = require('@opentelemetry/sdk-node');
 
 /** The set-up from OpenTelemetry's own guide, without the detectors that would ask the clouds' metadata services. */
-module.exports = function startSdk({ config = {}, more = [] } = {}) {
+module.exports = function startSdk({ config = {}, more = [], resource } = {}) {
   const sdk = new NodeSDK({
     traceExporter: new OTLPTraceExporter(),
     instrumentations: [getNodeAutoInstrumentations(config), ...more],
+    resource,
     autoDetectResources: false,
     serviceName: process.env.OTEL_SERVICE_NAME,
   });

@@ -1,6 +1,7 @@
 import type { Attributes } from '@opentelemetry/api';
 import type { AgentCore } from '../agent-core.ts';
 import type { AgentSettings } from '../options.ts';
+import { RuntimeMonitor } from '../summary/runtime-monitor.ts';
 import { Episode } from '../warnings.ts';
 import { Channel } from './channel.ts';
 import { pollForPolicies } from './policy-poller.ts';
@@ -17,6 +18,7 @@ export interface Identity {
 export class ControllerLink {
   readonly reporter: Reporter;
   private readonly episode = new Episode();
+  private readonly runtime = new RuntimeMonitor();
   private readonly channels: Channel[];
   private hasHeard = false;
 
@@ -30,13 +32,13 @@ export class ControllerLink {
       timeoutMs,
       takeReport: () => {
         const { service, resource, problem } = identity();
-        return { ...core.takeReport(service, resource), problem };
+        return { ...core.takeReport(service, resource), problem, runtime: this.runtime.drain() };
       },
     });
     pollForPolicies({
       channel: policies,
       timeoutMs,
-      service: () => identity().service,
+      service: () => ({ service: identity().service, ...core.environmentOf(identity().resource) }),
       policyId: () => core.policyId,
       onInstructions: (instructions) => {
         if (instructions.policy) core.applyPolicy(instructions.policy);
@@ -56,6 +58,7 @@ export class ControllerLink {
   }
 
   close(): void {
+    this.runtime.stop();
     for (const channel of this.channels) channel.close();
   }
 }

@@ -1,3 +1,4 @@
+import type { Environment } from '../wire/environment.ts';
 import { POLICY_PATH } from '../wire/fields.ts';
 import { type Instructions, POLL_HOLD_MS } from '../wire/instructions.ts';
 import type { Channel } from './channel.ts';
@@ -8,7 +9,7 @@ const PAUSE_MS = { afterNews: 20, afterNone: 250 };
 export interface PollerOptions {
   channel: Channel;
   timeoutMs: number;
-  service: () => string;
+  service: () => Environment & { service: string };
   policyId: () => string;
   onInstructions: (instructions: Instructions) => void;
 }
@@ -22,7 +23,7 @@ export function pollForPolicies({ channel, timeoutMs, service, policyId, onInstr
     const waitMs = isFirst || channel.isFailing ? 0 : POLL_HOLD_MS;
     isFirst = false;
     try {
-      const query = new URLSearchParams({ service: service(), known, waitMs: String(waitMs) });
+      const query = new URLSearchParams({ ...service(), known, waitMs: String(waitMs) });
       const instructions = await channel.connection.ask(`${POLICY_PATH}?${query}`, waitMs + timeoutMs);
       if (channel.closed) return;
       onInstructions(instructions);

@@ -18,7 +18,11 @@ export class OperationTally {
   callsStarted = 0;
   callsExpected = 0;
   calls: Calls = { ids: [], micros: [] };
-  private errors = 0;
+  /** Belongs to `StepCounts`. */
+  callsInRequest = 0;
+  uninterruptedUs = 0;
+  errors = 0;
+  private queueWait: Recorder | undefined = undefined;
   private readonly duration = new Recorder();
   private readonly selfTime = new Recorder();
   private readonly usual = new UsualTime();
@@ -40,8 +44,13 @@ export class OperationTally {
     if (++this.count === this.previewAt) this.previewUsualTime();
   }
 
+  recordQueueWait(micros: number): void {
+    this.queueWait ??= new Recorder();
+    this.queueWait.record(micros);
+  }
+
   drain(): OperationSummary {
-    const { count, errors, untraced, roots, entrySpans, calls } = this;
+    const { count, errors, untraced, roots, entrySpans, calls, uninterruptedUs } = this;
     // Such a span may have ended in an earlier epoch, and a summary cannot keep more spans than it counts.
     const late = Math.min(this.rescuedLate, count - untraced - this.kept);
     const [kept, rescued] = [this.kept + late, this.rescued + late];
@@ -53,13 +62,15 @@ export class OperationTally {
     this.previewAt = Math.max(MIN_SPANS_FOR_USUAL, count * 2);
     this.count = this.errors = this.kept = this.rescued = this.untraced = this.roots = this.entrySpans = 0;
     this.callsExpected = this.callsStarted;
-    this.callsStarted = 0;
+    this.callsStarted = this.uninterruptedUs = 0;
     this.calls = { ids: [], micros: [] };
     const { key, aliases } = this.operation;
     return {
       ...{ ...key, count, errors, kept, rescued, untraced, roots, entrySpans, duration, selfTime },
       calls: calls.ids.length > 0 ? calls : undefined,
       aliases: aliases.length > 0 ? aliases.map(stripIds) : undefined,
+      uninterruptedUs,
+      queueWait: this.queueWait?.drain(),
     };
   }
 

@@ -13,13 +13,17 @@ import { OperationTally } from './operation-tally.ts';
 import type { Redactor } from './redaction.ts';
 import { toReportedSpan } from './reported-span.ts';
 import { SpanQueue } from './span-queue.ts';
+import { StepCounts } from './step-counts.ts';
+
+/** In an epoch, this many of an operation's failed spans go along even if they were not rescued. They say how it fails. */
+const FAILURES_SHOWN = 3;
 
 export interface SummariserOptions {
   random: () => number;
   redactor: Redactor;
   /** The share of traces to send whole until a policy names one. */
   traceShare: number;
-  /** Whether client spans may send a call id. */
+  /** Whether client spans may send a call id, and producers a time. */
   sendCallIds: boolean;
   keepEntrySpans: boolean;
   onFault: (error: unknown) => void;
@@ -51,7 +55,9 @@ function showsTrouble(span: SdkSpan | undefined): boolean {
 /** Sums up finished spans. What it holds grows with the number of operations, never with traffic. */
 export class Summariser implements SpanObserver {
   readonly queue: SpanQueue;
+  readonly sendsTimes: boolean;
   private readonly options: SummariserOptions;
+  private readonly steps = new StepCounts();
   private readonly pairing: CallPairing;
   private readonly drained: SpanTotals = { seen: 0, kept: 0, rescued: 0, untraced: 0 };
   /** The tallies with spans in this epoch. */
@@ -59,6 +65,7 @@ export class Summariser implements SpanObserver {
 
   constructor(options: SummariserOptions) {
     this.options = options;
+    this.sendsTimes = options.sendCallIds;
     this.queue = new SpanQueue(options.traceShare);
     this.pairing = new CallPairing(options.random);
   }
@@ -91,12 +98,13 @@ export class Summariser implements SpanObserver {
     if (tally.count === 0) this.active.push(tally);
     tally.record(durationUs, selfTime * 1000, failed, outcome);
     if (timing.callId !== 0) this.pairing.called(tally, timing.callId, selfTime * 1000);
-    if (timing.isEntry && request.caller === 'none') tally.roots++;
-    if (timing.isEntry && request.caller === 'remote' && this.options.keepEntrySpans) tally.entrySpans++;
-    if (timing.isEntry && request.answersCallId !== 0) this.pairing.answered(request.answersCallId, durationUs);
+    if (timing.uninterruptedUs > 0) tally.uninterruptedUs += Math.min(timing.uninterruptedUs, Math.round(selfTime * 1000));
+    if (timing.isEntry) this.entryEnded(timing, tally, durationUs);
+    this.steps.spanEnded(timing, tally, failed);
     const { random } = request;
     const rescued = outcome === 'rescued';
-    if ((rescued && showsTrouble(span)) || (random < this.queue.wanted && outcome !== 'untraced')) {
+    const showsFailure = failed && outcome === 'kept' && tally.errors <= FAILURES_SHOWN;
+    if ((rescued && showsTrouble(span)) || showsFailure || (random < this.queue.wanted && outcome !== 'untraced')) {
       const { traceId } = timing.flow;
       const startMs = request.origin + timing.start;
       this.queue.add({ traceId, random, operation, startMs, durationUs, failed, rescued, span });
@@ -132,7 +140,15 @@ export class Summariser implements SpanObserver {
       if (span) spans.push(span);
       else thinned.add(entry.traceId.toLowerCase());
     }
-    return { operations, answers, spans, wholeBelow, thinnedTraceIds: [...thinned].filter(isTraceId) };
+    const thinnedTraceIds = [...thinned].filter(isTraceId);
+    return { operations, ...this.steps.drain(tallies), answers, spans, wholeBelow, thinnedTraceIds };
+  }
+
+  private entryEnded({ request, start }: Timing, tally: OperationTally, durationUs: number): void {
+    if (request.caller === 'none') tally.roots++;
+    if (request.caller === 'remote' && this.options.keepEntrySpans) tally.entrySpans++;
+    if (request.answersCallId !== 0) this.pairing.answered(request.answersCallId, durationUs);
+    if (request.sentMs !== undefined) tally.recordQueueWait(Math.max(0, request.origin + start - request.sentMs) * 1000);
   }
 
   private tallyOf(operation: Operation): OperationTally {

@@ -39,7 +39,7 @@ export function decodeMessage(bytes: Uint8Array): Fields {
 export const isText = (value: unknown): value is string => typeof value === 'string' && value.length <= MAX_TEXT_LENGTH;
 /** The bound keeps squares and sums of amounts finite. */
 export const isAmount = (value: unknown): value is number => typeof value === 'number' && value >= 0 && value < 1e60;
-const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
+export const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
 
 /** Reads an untrusted map field by field. Each error names the field's place. */
 export class Fields {

@@ -1,8 +1,8 @@
 import type { Histogram } from '../histogram/histogram.ts';
 import type { Distribution } from '../histogram/recorder.ts';
 import { deserialiseHistogram, serialiseHistogram } from '../histogram/serialisation.ts';
-import { decodeMessage, encodeMessage, type Fields, isAmount, isText } from './fields.ts';
-import type { Calls, OperationSummary, Report, ReportedSpan, Scalar, ScalarAttributes } from './report.ts';
+import { decodeMessage, encodeMessage, type Fields, isAmount, isCount, isText } from './fields.ts';
+import type { Calls, OperationSummary, Report, ReportedSpan, RequestSteps, RuntimeSummary, Scalar, ScalarAttributes } from './report.ts';
 
 const hexOf = (length: number): ((value: unknown) => value is string) => {
   const pattern = new RegExp(`^[0-9a-f]{${length}}$`);
@@ -17,7 +17,8 @@ function writeDistribution({ sum, sumOfSquares, histogram }: Distribution): obje
   return { sum, sumOfSquares, histogram: serialiseHistogram(histogram) };
 }
 
-function writeOperation({ duration, selfTime, calls, aliases, entrySpans, ...rest }: OperationSummary): object {
+function writeOperation(summary: OperationSummary): object {
+  const { duration, selfTime, calls, aliases, entrySpans, uninterruptedUs, queueWait, ...rest } = summary;
   // Most operations have no children, and their self times would only repeat their durations.
   const isLeaf = selfTime.sum === duration.sum && selfTime.sumOfSquares === duration.sumOfSquares;
   return {
@@ -25,16 +26,24 @@ function writeOperation({ duration, selfTime, calls, aliases, entrySpans, ...res
     ...(calls && { calls }),
     ...(aliases && { aliases }),
     ...(entrySpans && { entrySpans }),
+    ...(uninterruptedUs && { uninterruptedUs }),
+    ...(queueWait && { queueWait: writeDistribution(queueWait) }),
     duration: writeDistribution(duration),
     ...(!isLeaf && { selfTime: writeDistribution(selfTime) }),
   };
 }
 
-export function encodeReport({ problem, ...report }: Report): Uint8Array {
-  return encodeMessage({ ...report, ...(problem && { problem }), operations: report.operations.map(writeOperation) });
+export function encodeReport({ problem, runtime, ...report }: Report): Uint8Array {
+  return encodeMessage({
+    ...report,
+    ...(problem && { problem }),
+    ...(runtime && { runtime: { ...runtime, loopDelay: writeDistribution(runtime.loopDelay) } }),
+    operations: report.operations.map(writeOperation),
+  });
 }
 
-function readDistribution(fields: Fields, count: number): Distribution {
+/** With no `count`, it may have any number of times. */
+function readDistribution(fields: Fields, count?: number): Distribution {
   const bytes = fields.read('histogram', 'bytes', (value) => value instanceof Uint8Array);
   let histogram: Histogram;
   try {
@@ -42,9 +51,9 @@ function readDistribution(fields: Fields, count: number): Distribution {
   } catch (error) {
     return fields.fail('histogram', `an OpenHistogram (${(error as Error).message})`);
   }
-  if (histogram.count !== count || !(histogram.quantile(0) >= 0 && isAmount(histogram.quantile(1)))) {
-    fields.fail('histogram', `${count} times, none negative`);
-  }
+  const isInRange = histogram.count === 0 || (histogram.quantile(0) >= 0 && isAmount(histogram.quantile(1)));
+  if (!isInRange || histogram.count !== (count ?? histogram.count))
+    fields.fail('histogram', `${count ?? 'some'} times, none negative`);
   return { sum: fields.amount('sum'), sumOfSquares: fields.amount('sumOfSquares'), histogram };
 }
 
@@ -79,8 +88,27 @@ function readOperation(fields: Fields): OperationSummary {
     selfTime: fields.has('selfTime') ? readDistribution(fields.map('selfTime'), count) : duration,
     calls: fields.has('calls') ? readCalls(fields.map('calls')) : undefined,
     aliases: fields.has('aliases') ? fields.list('aliases', 'names', isText) : undefined,
+    uninterruptedUs: fields.has('uninterruptedUs') ? fields.amount('uninterruptedUs') : undefined,
+    queueWait: fields.has('queueWait') ? readDistribution(fields.map('queueWait')) : undefined,
   };
 }
+
+function readRequestSteps(fields: Fields, operations: readonly OperationSummary[], stepCount: number): RequestSteps {
+  const entry = fields.count('entry');
+  const count = fields.count('count');
+  if (entry >= operations.length) fields.fail('entry', 'an index into operations');
+  if (count > (operations[entry] as OperationSummary).count) fields.fail('count', "at most its operation's");
+  const steps = fields.list('steps', 'whole numbers', isCount);
+  const bounds = [stepCount - 1, Number.MAX_SAFE_INTEGER, count];
+  if (steps.length % 3 !== 0 || steps.some((value, at) => value > (bounds[at % 3] as number)))
+    fields.fail('steps', 'threes of an index, a number of calls and a part of count');
+  return { entry, count, steps };
+}
+
+const readRuntime = (fields: Fields): RuntimeSummary => ({
+  loopDelay: readDistribution(fields.map('loopDelay')),
+  gcUs: fields.amount('gcUs'),
+});
 
 function readAttributes(fields: Fields): ScalarAttributes {
   const read = (key: string): [string, Scalar] => [key, fields.read(key, 'short text, a number or a flag', isScalar)];
@@ -111,6 +139,8 @@ function readSpan(fields: Fields, operationCount: number): ReportedSpan {
 export function decodeReport(bytes: Uint8Array): Report {
   const fields = decodeMessage(bytes);
   const operations = fields.maps('operations', readOperation);
+  const earlierSteps = fields.has('earlierSteps') ? fields.maps('earlierSteps', (key) => key.operationKey()) : [];
+  const stepCount = operations.length + earlierSteps.length;
   return {
     agentId: fields.text('agentId'),
     sequence: fields.count('sequence'),
@@ -121,7 +151,12 @@ export function decodeReport(bytes: Uint8Array): Report {
     policyId: fields.text('policyId'),
     dryRun: fields.flag('dryRun'),
     problem: fields.has('problem') ? fields.text('problem') : undefined,
+    runtime: fields.has('runtime') ? readRuntime(fields.map('runtime')) : undefined,
     operations,
+    requests: fields.has('requests')
+      ? fields.maps('requests', (each) => readRequestSteps(each, operations, stepCount))
+      : undefined,
+    earlierSteps,
     answers: readCalls(fields.map('answers')),
     spans: fields.maps('spans', (span) => readSpan(span, operations.length)),
     wholeBelow: fields.probability('wholeBelow'),

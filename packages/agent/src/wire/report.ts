@@ -29,6 +29,25 @@ export interface OperationSummary extends OperationKey {
   readonly calls?: Calls;
   /** The names that its spans start under, where those differ from `name`. */
   readonly aliases?: readonly string[];
+  /** The part of the self time in which no other request's spans started or ended. */
+  readonly uninterruptedUs?: number;
+  /** For a consumer, the times from the sending of its messages until their handling began. */
+  readonly queueWait?: Distribution;
+}
+
+/** What the successful requests that entered the process at one operation ran there. */
+export interface RequestSteps {
+  /** An index into the report's operations. */
+  readonly entry: number;
+  readonly count: number;
+  /** In threes: a step's index, a number of calls, and the requests that made that many. */
+  readonly steps: readonly number[];
+}
+
+export interface RuntimeSummary {
+  /** How late a regular timer fired. */
+  readonly loopDelay: Distribution;
+  readonly gcUs: number;
 }
 
 export interface ReportedSpan {
@@ -50,6 +69,10 @@ export interface ReportedSpan {
 /** What one agent saw since its last summary. */
 export interface Summary {
   readonly operations: readonly OperationSummary[];
+  /** Absent from the first release's reports. */
+  readonly requests?: readonly RequestSteps[];
+  /** The steps of those requests that have no span in this report. Their indexes follow those of `operations`. */
+  readonly earlierSteps?: readonly OperationKey[];
   /** The durations of the entry spans whose caller sent a call id. */
   readonly answers: Calls;
   readonly spans: readonly ReportedSpan[];
@@ -73,4 +96,5 @@ export interface Report extends Summary {
   readonly dryRun: boolean;
   /** Why the agent sees no spans, if it knows of a reason. */
   readonly problem?: string;
+  readonly runtime?: RuntimeSummary;
 }

@@ -1,10 +1,15 @@
-export type Reason = 'vital' | 'floor' | 'pinned' | 'new' | 'budget';
+import type { Incident } from './incidents.ts';
+
+export type Reason = 'vital' | 'floor' | 'pinned' | 'new' | 'budget' | 'entry';
 
 export interface RankingRow {
   readonly service: string;
   readonly operation: string;
   /** The service or host that a client operation calls. */
   readonly peer?: string;
+  /** Its service's `deployment.environment.name` and `service.namespace`, where it has them. */
+  readonly environment?: string;
+  readonly namespace?: string;
   /** Its share of the utility of all operations. */
   readonly utility: number;
   /** The share of draws in which it was vital, for the endpoint that gave it the most. */
@@ -24,7 +29,9 @@ export interface RankingRow {
   /** Of its self time, over recent epochs. */
   readonly meanMs: number;
   readonly deviationMs: number;
-  /** Present only while the operation is surely slower than its baseline. */
+  /** The share of its recent spans that failed. */
+  readonly errorRate: number;
+  /** Present only while the operation is surely slower than its baseline, and by enough to matter. */
   readonly regression?: { readonly riseMs: number; readonly baselineMs: number };
 }
 
@@ -54,5 +61,7 @@ export interface Overview extends SpanCount {
   /** The share of spans skipped in the latest epoch that had any. The counts are since the start. */
   readonly saved: number;
   readonly operations: number;
+  /** The greatest impact first. */
+  readonly openIncidents: Pick<Incident, 'id' | 'kind' | 'startMs' | 'summary'>[];
   readonly ranking: RankingRow[];
 }

@@ -13,23 +13,31 @@ function labelOf(row: RankingRow, rows: readonly RankingRow[]): string {
   return hasTwin && scope ? `${nameOf(row)} (${scope})` : nameOf(row);
 }
 
-const columnsFor = (rows: readonly RankingRow[]): Column<RankingRow>[] => [
+const serviceOf = ({ service, namespace, environment }: RankingRow): string =>
+  `${namespace ? `${namespace}/` : ''}${service}${environment ? ` (${environment})` : ''}`;
+
+/** An older controller sends no error rate. */
+const errorsOf = ({ errorRate }: RankingRow): string => (errorRate >= 0.0005 ? percent(errorRate) : '');
+
+/** Below this width the learner's own figures would leave no room for the names. */
+const WIDTH_FOR_ALL = 120;
+
+const columnsFor = (rows: readonly RankingRow[]): (Column<RankingRow> & { isWideOnly?: boolean })[] => [
   { title: '#', cell: (_row, index) => String(index + 1), isNumber: true },
-  { title: 'SERVICE', cell: (row) => row.service },
+  { title: 'SERVICE', cell: serviceOf },
   { title: 'OPERATION', cell: (row) => labelOf(row, rows) },
-  { title: 'UTILITY', cell: (row) => percent(row.utility), isNumber: true },
-  { title: 'CONFIDENCE', cell: (row) => row.confidence.toFixed(2), isNumber: true },
-  { title: 'PROBABILITY', cell: (row) => row.probability.toFixed(2), isNumber: true },
-  { title: 'REASON', cell: (row) => row.reason },
   { title: 'SELF TIME', cell: (row) => milliseconds(row.meanMs), isNumber: true },
   { title: 'RISE', cell: (row) => (row.regression ? `+${milliseconds(row.regression.riseMs)}` : ''), isNumber: true },
+  { title: 'ERRORS', cell: errorsOf, isNumber: true },
+  { title: 'UTILITY', cell: (row) => percent(row.utility), isNumber: true, isWideOnly: true },
+  { title: 'CONFIDENCE', cell: (row) => row.confidence.toFixed(2), isNumber: true, isWideOnly: true },
+  { title: 'KEPT', cell: (row) => row.probability.toFixed(2), isNumber: true },
+  { title: 'REASON', cell: (row) => row.reason },
 ];
-/** Below this width the two times would leave no room for the names. */
-const WIDTH_FOR_TIMES = 100;
 
 export function rankingLines(rows: readonly RankingRow[], operations: number, width: number = Infinity): string[] {
-  const columns = columnsFor(rows);
-  const lines = table(width < WIDTH_FOR_TIMES ? columns.slice(0, -2) : columns, rows, width);
+  const columns = columnsFor(rows).filter(({ isWideOnly }) => !isWideOnly || width >= WIDTH_FOR_ALL);
+  const lines = table(columns, rows, width);
   return rows.length < operations
     ? [...lines, `The first ${rows.length} of ${counted(operations, 'operation')}.`]
     : lines;

@@ -1,5 +1,6 @@
 import { openSync, writeFileSync } from 'node:fs';
 import { Command } from 'commander';
+import type { Incident } from '../api/incidents.ts';
 import type { Overview } from '../api/ranking.ts';
 import { loadConfig } from '../config/load-config.ts';
 import { appendTo } from '../model/append-to.ts';
@@ -11,6 +12,7 @@ import { learnerSettingsOf } from '../policy/learner-settings.ts';
 import { type ReplayOptions, replay } from '../replay/replay.ts';
 import { DEFAULT_ROWS, limitFlag, numberFlag } from './flags.ts';
 import { collectGarbageEarly } from './garbage-collection.ts';
+import { summariesOf } from './incident-view.ts';
 import { inputArgument } from './input.ts';
 import { refuseToOverwrite } from './output-file.ts';
 import { rankingLines } from './ranking-view.ts';
@@ -43,7 +45,8 @@ function traceWriter(out: string): Pick<ReplayOptions, 'onExport' | 'onTraceEnd'
   };
 }
 
-function summaryLines({ spans, kept, rescued, saved, epoch, ranking, operations }: Overview, traces: number): string[] {
+function summaryLines({ spans, kept, rescued, saved, epoch, ranking, operations }: Overview, traces: number, incidents: readonly Incident[]): string[] {
+  const width = process.stdout.columns || undefined;
   const learning =
     epoch > 1
       ? `Every span is kept until the first policy. In the last of ${epoch} epochs, ${percent(saved)} were saved.`
@@ -53,7 +56,8 @@ function summaryLines({ spans, kept, rescued, saved, epoch, ranking, operations 
       `in ${counted(traces, 'trace')}, ${rescued.toLocaleString('en-US')} of them by rescue.`,
     learning,
     '',
-    ...rankingLines(ranking, operations, process.stdout.columns || undefined),
+    ...summariesOf(incidents, 'incident', width),
+    ...rankingLines(ranking, operations, width),
   ];
 }
 
@@ -74,8 +78,9 @@ async function run(paths: string[], flags: ReplayFlags): Promise<void> {
   const overview = controller.overview(flags.limit ?? (flags.json ? undefined : DEFAULT_ROWS));
   const { spans, rescued, epoch: epochs, saved, wholeTraces, operations, ranking } = overview;
   const totals = { traces, spans, kept: overview.kept, rescued, epochs, saved, wholeTraces, operations };
-  if (flags.json) printJson({ ...totals, ranking });
-  else printLines(summaryLines(overview, traces));
+  const incidents = controller.learner.incidents.all();
+  if (flags.json) printJson({ ...totals, ranking, incidents });
+  else printLines(summaryLines(overview, traces, incidents));
 }
 
 export function command(): Command {

@@ -5,13 +5,16 @@ import { UserError } from '../model/user-error.ts';
 import { counted, percent, printable } from '../model/wording.ts';
 import { addClientFlags, askController, type ClientFlags } from './controller-client.ts';
 import { DEFAULT_ROWS, limitFlag } from './flags.ts';
+import { summariesOf } from './incident-view.ts';
 import { rankingLines } from './ranking-view.ts';
 import { printJson, printLines } from './terminal.ts';
+import { wrapped } from './wrap.ts';
 
 const REDRAW_MS = 1000;
 /** The lines around the table's rows. */
 const FRAME_LINES = 6;
 const MAX_PROBLEMS = 3;
+const DEFAULT_WIDTH = 80;
 const SCREEN = {
   enter: '\x1b[?1049h\x1b[?25l',
   leave: '\x1b[?25h\x1b[?1049l',
@@ -30,11 +33,8 @@ const fetchOverview = (flags: TopFlags, limit: number | undefined): Promise<Over
   askController<Overview>(flags, `/api/v1/ranking${limit ? `?limit=${limit}` : ''}`, 'ranking');
 
 /** Each is wrapped and not cut, since it ends with what to do. An older controller sends none. */
-function problemLines({ problems = [] }: Overview, width: number = Infinity): string[] {
-  const wrap = new RegExp(`\\S(?:.{0,${Math.min(Math.max(width, 20), 2000) - 1}}(?= |$)|.{0,19})`, 'g');
-  const lines = problems
-    .slice(0, MAX_PROBLEMS)
-    .flatMap(({ service, problem }) => printable(`${service}: ${problem}`).match(wrap) ?? []);
+function problemLines({ problems = [] }: Overview, width?: number): string[] {
+  const lines = problems.slice(0, MAX_PROBLEMS).flatMap(({ service, problem }) => wrapped(`${service}: ${problem}`, width));
   if (problems.length > MAX_PROBLEMS)
     lines.push(`${counted(problems.length - MAX_PROBLEMS, 'more problem')} in "top --json".`);
   return lines.length > 0 ? [...lines, ''] : [];
@@ -50,13 +50,16 @@ function overviewLines(overview: Overview, width?: number): string[] {
   const dryRun = dryRunAgents > 0 ? `, ${dryRunAgents} in a dry run` : '';
   const others =
     overview.withoutAgent > 0 ? `, ${counted(overview.withoutAgent, 'span')} from services with no agent` : '';
-  return [
+  const saving =
     spans === 0
       ? 'No agent has reported spans since the controller started.'
-      : `${percent(saved)} of spans ${agents > 0 && dryRunAgents === agents ? 'would have been saved' : 'saved'} in the last epoch, ${percent(1 - kept / spans || 0)} of ${spans.toLocaleString('en-US')} in all.`,
-    `Epoch ${overview.epoch}, ${counted(agents, 'agent')}${dryRun}, ${counted(overview.wholeTraces, 'whole trace')}${others}.`,
+      : `${percent(saved)} of spans ${agents > 0 && dryRunAgents === agents ? 'would have been saved' : 'saved'} in the last epoch, ${percent(1 - kept / spans || 0)} of ${spans.toLocaleString('en-US')} in all.`;
+  const progress = `Epoch ${overview.epoch}, ${counted(agents, 'agent')}${dryRun}, ${counted(overview.wholeTraces, 'whole trace')}${others}.`;
+  return [
+    ...[saving, progress].flatMap((line) => wrapped(line, width)),
     '',
     ...problems,
+    ...summariesOf(overview.openIncidents ?? [], 'open incident', width),
     ...rankingLines(ranking, operations, width),
   ];
 }
@@ -72,9 +75,9 @@ async function redrawUntilStopped(flags: TopFlags): Promise<never> {
   process.once('exit', () => stdout.write(SCREEN.leave));
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(0));
   for (;;) {
-    const width = (stdout.columns || 80) - 1;
+    const width = (stdout.columns || DEFAULT_WIDTH) - 1;
     const lines = [...overviewLines(overview, width), footer].map((line) => line.slice(0, width) + SCREEN.eraseLine);
-    frameLines = FRAME_LINES + problemLines(overview, width).length;
+    frameLines = Math.max(FRAME_LINES, lines.length - overview.ranking.length);
     stdout.write(SCREEN.home + lines.join('\n') + SCREEN.eraseRest);
     await sleep(REDRAW_MS);
     try {
@@ -97,7 +100,7 @@ export function command(): Command {
       else if (process.stdout.isTTY && !flags.once) await redrawUntilStopped(flags);
       else
         printLines(
-          overviewLines(await fetchOverview(flags, flags.limit ?? DEFAULT_ROWS), process.stdout.columns || undefined),
+          overviewLines(await fetchOverview(flags, flags.limit ?? DEFAULT_ROWS), process.stdout.columns || DEFAULT_WIDTH),
         );
     });
 }

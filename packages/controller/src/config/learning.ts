@@ -24,8 +24,12 @@ export interface LearningSettings {
   readonly knownAfterSpans: number;
   /** An operation that has not been seen for this long is forgotten. */
   readonly expireAfterMs: number;
-  /** A regression that has lasted this long becomes the new baseline. */
+  /** A change that has been steady for this long becomes the new baseline. */
   readonly acceptAfterMs: number;
+  /** Over all signals together. */
+  readonly falseAlarmsPerDay: number;
+  /** The share of an endpoint's time that a change must add to be an incident. */
+  readonly leastImpact: number;
   /** How long a trace that visibly lacks spans waits for them. */
   readonly traceWindowMs: number;
   readonly rewrite: readonly RewriteRule[];
@@ -40,6 +44,8 @@ export const LEARNING_DEFAULTS: LearningSettings = {
   knownAfterSpans: 5,
   expireAfterMs: 3_600_000,
   acceptAfterMs: 1_800_000,
+  falseAlarmsPerDay: 1,
+  leastImpact: 0.05,
   traceWindowMs: 10_000,
   rewrite: [],
 };

@@ -17,7 +17,7 @@ import { LEAST_MEMORY } from './limits.ts';
 const YEAR_MS = 365 * DAY_MS;
 
 export interface Config
-  extends Pick<LearningSettings, 'percentile' | 'epsilon' | 'budget' | 'pins' | 'knownAfterSpans' | 'rewrite'> {
+  extends Pick<LearningSettings, 'percentile' | 'epsilon' | 'budget' | 'pins' | 'knownAfterSpans' | 'rewrite' | 'falseAlarmsPerDay' | 'leastImpact'> {
   host: string;
   port: number;
   agentToken?: string;
@@ -188,7 +188,13 @@ export const SETTINGS: Record<keyof Config, z.ZodType> = {
     .default(DEFAULTS.knownAfterSpans)
     .describe('A new operation is kept until this many of its spans have been seen.'),
   expireAfter: duration(1000, YEAR_MS, DEFAULTS.expireAfterMs).describe('An operation unseen this long is forgotten.'),
-  acceptAfter: duration(1000, YEAR_MS, DEFAULTS.acceptAfterMs).describe('A regression this old becomes the baseline.'),
+  acceptAfter: duration(1000, YEAR_MS, DEFAULTS.acceptAfterMs).describe('A change that has been steady for this long becomes the baseline, and its incident closes.'),
+  falseAlarmsPerDay: number(1e-6, 1e6)
+    .default(DEFAULTS.falseAlarmsPerDay)
+    .describe('How often the detector may alarm by chance, over all services. Fewer take a little longer to detect.'),
+  leastImpact: number(0, 100)
+    .default(DEFAULTS.leastImpact)
+    .describe("An incident adds at least this share to some endpoint's time, fails a fifth as large a share of its requests, or alters their steps."),
   anomalyDetector: choice([...DETECTOR_NAMES, 'off'])
     .default(DETECTOR_NAMES[0])
     .describe('What judges live traces.'),
@@ -212,9 +218,9 @@ export interface Described {
 export const DESCRIBED: Described = z.toJSONSchema(CONFIG_SCHEMA, { io: 'input' }) as Described;
 
 export function learningSettingsOf(config: Config): LearningSettings {
-  const { percentile, epsilon, budget, pins, knownAfterSpans, rewrite } = config;
+  const { percentile, epsilon, budget, pins, knownAfterSpans, rewrite, falseAlarmsPerDay, leastImpact } = config;
   return {
-    ...{ percentile, epsilon, budget, pins, knownAfterSpans, rewrite },
+    ...{ percentile, epsilon, budget, pins, knownAfterSpans, rewrite, falseAlarmsPerDay, leastImpact },
     epochMs: config.epoch,
     expireAfterMs: config.expireAfter,
     acceptAfterMs: config.acceptAfter,

@@ -32,7 +32,7 @@ const quoted = (text: string): string =>
     .map((line) => printable(line).replace(/[\\"]/g, '\\$&'))
     .join('\\n')}"`;
 
-function labelsOf({ service, name, key }: OperationState): string {
+function labelsOf({ service, name, key, home }: OperationState): string {
   const labels = {
     service,
     operation: name,
@@ -40,6 +40,8 @@ function labelsOf({ service, name, key }: OperationState): string {
     target: key.target,
     scope: key.scope,
     kind: SpanKind[key.kind].toLowerCase(),
+    ...(home.environment && { deployment_environment: home.environment }),
+    ...(home.namespace && { service_namespace: home.namespace }),
   };
   return Object.entries(labels)
     .map(([label, value]) => `${label}=${quoted(value)}`)
@@ -64,7 +66,7 @@ const FAMILIES: [string, string, string, ((totals: Totals, operation: OperationS
     'probability',
     'gauge',
     'The probability that the policy gives the operation.',
-    (_, operation) => operation.probability,
+    (_, operation) => operation.keptWith.probability,
   ],
   ['duration_seconds', 'histogram', 'Durations of all spans of the operation.'],
 ];
@@ -115,6 +117,7 @@ export class Metrics {
       ['store_shards_down', 'Shards of the store that cannot be reached.', () => health.shardsDown],
       ['agents', 'Agents that have reported in the last three epochs.', () => control.overview(0).agents],
       ['operations', 'Operations being ranked.', () => control.learner.ranked.length],
+      ['open_incidents', 'Incidents that have not ended.', () => control.learner.incidents.open.length],
       ['open_traces', 'Traces waiting for more spans.', () => progress.pipelineCounts.openTraces],
       ['resident_memory_bytes', 'Memory that the process holds.', () => process.memoryUsage.rss()],
       ['uptime_seconds', 'Time since the controller started.', () => process.uptime()],

@@ -1,11 +1,15 @@
 import { keyOfName } from '../model/operation-name.ts';
 import { fitsPattern } from '../model/pattern.ts';
 import type { Pin } from '../model/pin.ts';
-import { type OperationState, TRAFFIC_DECAY } from './operation-state.ts';
-import type { LearnerSettings } from './settings.ts';
+import { type OperationState, trafficSecondsOf } from './operation-state.ts';
+import { followsIncidents, type LearnerSettings } from './settings.ts';
+import { SUSPECT_SCORE } from './utilities.ts';
 
 /** Above this, the few spans saved are not worth the gaps they leave in an operation that matters. */
 const AS_GOOD_AS_CERTAIN = 0.9;
+
+/** An operation that is as it always was needs only enough spans to show what it is like. */
+const EXAMPLES_PER_SECOND = 2;
 
 /** Pins that name one operation exactly, by `keyOfName`. They come before those of the settings. */
 export type SavedPins = ReadonlyMap<string, Pin['keep']>;
@@ -22,13 +26,16 @@ function pinFor(operation: OperationState, pins: readonly Pin[]): Pin | undefine
 const savedPinFor = (operation: OperationState, saved: SavedPins): Pin['keep'] | undefined =>
   operation.fullNames.map((name) => saved.get(keyOfName(name))).find(Boolean);
 
-function decide(
-  operation: OperationState,
-  { pins, epsilon, knownAfterSpans }: LearnerSettings,
-  saved: SavedPins,
-): void {
+function chanceFor(operation: OperationState, settings: LearnerSettings, trafficSeconds: number): number {
+  const { confidence, isWatched, causeRank, selfTime, traffic } = operation;
+  const isCalm = followsIncidents(settings) && !isWatched && causeRank === 0 && selfTime.riseScore <= SUSPECT_SCORE;
+  const chance = isCalm ? Math.min(confidence, (EXAMPLES_PER_SECOND * trafficSeconds) / traffic.traced) : confidence;
+  return chance >= AS_GOOD_AS_CERTAIN ? 1 : Math.round(chance * 100) / 100;
+}
+
+function decide(operation: OperationState, chance: number, settings: LearnerSettings, saved: SavedPins): void {
+  const { pins, epsilon, knownAfterSpans } = settings;
   const keep = (saved.size > 0 && savedPinFor(operation, saved)) || (pins.length > 0 && pinFor(operation, pins)?.keep);
-  const chance = operation.confidence >= AS_GOOD_AS_CERTAIN ? 1 : Math.round(operation.confidence * 100) / 100;
   operation.thinsRequests = keep === 'sample';
   if (keep) [operation.probability, operation.reason] = [{ always: 1, never: 0, sample: epsilon }[keep], 'pinned'];
   else if (chance < 1 && operation.spansEver < knownAfterSpans) [operation.probability, operation.reason] = [1, 'new'];
@@ -41,11 +48,10 @@ const optionalSpans = ({ traffic, thinsRequests }: OperationState): number =>
   traffic.traced * (thinsRequests ? 1 : 1 - (traffic.roots + traffic.entrySpans) / (traffic.spans || 1));
 
 /** Serves entry spans, pins and the floor, and then the other operations in order of rank while the budget lasts. */
-function applyBudget(ranked: readonly OperationState[], settings: LearnerSettings, epochsLearned: number): void {
-  const { budget, epsilon, epochMs } = settings;
+function applyBudget(ranked: readonly OperationState[], settings: LearnerSettings, trafficSeconds: number): void {
+  const { budget, epsilon } = settings;
   const traced = ranked.reduce((sum, operation) => sum + operation.traffic.traced, 0);
-  const secondsInTraffic = ((epochMs / 1000) * (1 - TRAFFIC_DECAY ** epochsLearned)) / (1 - TRAFFIC_DECAY);
-  let left = Math.min((budget.share ?? 1) * traced, (budget.spansPerSecond ?? Infinity) * secondsInTraffic);
+  let left = Math.min((budget.share ?? 1) * traced, (budget.spansPerSecond ?? Infinity) * trafficSeconds);
   for (const operation of ranked) {
     const granted = operation.reason === 'pinned' ? operation.probability : epsilon;
     left -= operation.traffic.traced - optionalSpans(operation) * (1 - granted);
@@ -68,7 +74,8 @@ export function allocate(
   epochsLearned: number,
   saved: SavedPins,
 ): void {
-  for (const operation of ranked) decide(operation, settings, saved);
+  const trafficSeconds = trafficSecondsOf(epochsLearned, settings.epochMs);
+  for (const operation of ranked) decide(operation, chanceFor(operation, settings, trafficSeconds), settings, saved);
   const { share, spansPerSecond } = settings.budget;
-  if (share !== undefined || spansPerSecond !== undefined) applyBudget(ranked, settings, epochsLearned);
+  if (share !== undefined || spansPerSecond !== undefined) applyBudget(ranked, settings, trafficSeconds);
 }

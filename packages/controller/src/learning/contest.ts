@@ -1,8 +1,7 @@
 import type { Membership } from './endpoint.ts';
 import type { OperationState } from './operation-state.ts';
-import type { LearnerSettings } from './settings.ts';
-import { SUSPECT_SCORE } from './time-series.ts';
-import type { OperationFacts } from './utilities.ts';
+import { followsIncidents, type LearnerSettings } from './settings.ts';
+import { type OperationFacts, SUSPECT_SCORE } from './utilities.ts';
 import { chancesOfBeingVital } from './vital-set.ts';
 
 /** To be vital, an operation must hold this share of the utility, or more if it makes many of the spans. */
@@ -45,15 +44,15 @@ class Facts implements OperationFacts {
   readonly #operation: OperationState;
 
   constructor({ operation, member, spans }: Entrant, contest: Contest) {
-    const series = operation.ownTime.current;
+    const { selfTime } = operation;
     this.#operation = operation;
     this.service = operation.service;
     this.callsPerRequest = spans / contest.requests;
     this.criticality = member.criticality;
-    this.mean = series?.recent.mean ?? 0;
-    this.variance = series?.steadyVariance ?? 0;
-    this.rise = series?.rise ?? 0;
-    this.riseScore = series?.score ?? 0;
+    this.mean = selfTime.recent.mean;
+    this.variance = selfTime.steadyVariance;
+    this.rise = selfTime.rise;
+    this.riseScore = selfTime.riseScore;
     this.errorRate = operation.traffic.errors / (operation.traffic.spans || 1);
     this.requestDuration = contest.requestDuration;
   }
@@ -64,31 +63,34 @@ class Facts implements OperationFacts {
   }
 
   get p99(): number {
-    return this.#operation.ownTime.current?.recent.quantile(0.99) ?? 0;
+    return this.#operation.selfTime.recent.quantile(0.99);
   }
 }
 
 /** Scores the entrants, updates their beliefs, and draws. */
 export function holdContest(
   contest: Contest,
-  { utility, percentile }: LearnerSettings,
+  settings: LearnerSettings,
   random: () => number,
 ): Verdict[] {
   const { entrants } = contest;
+  const { utility, percentile } = settings;
+  const isCause = entrants.map(({ operation }) => operation.causeRank > 0 && followsIncidents(settings));
   const utilities = entrants.map((entrant) => utility(new Facts(entrant, contest)));
-  const isRising = entrants.map(({ operation }) => (operation.ownTime.current?.score ?? 0) > SUSPECT_SCORE);
+  const isRising = entrants.map(({ operation }, index) => isCause[index] || operation.selfTime.riseScore > SUSPECT_SCORE);
   const best = utilities.reduce((most, value) => Math.max(most, value), 0);
   const bestCalm = utilities.reduce((most, value, index) => (isRising[index] ? most : Math.max(most, value)), 0);
   const fullUtility = Math.min(best, bestCalm * SATURATION || best);
   const contestSpans = entrants.reduce((sum, { spans }) => sum + spans, 0) || 1;
   const contenders = entrants.map(({ operation, member }, index) => {
-    const observations = operation.ownTime.current?.recent.count ?? 0;
-    member.belief.update(Math.min(1, (utilities[index] as number) / fullUtility || 0), observations);
+    // An alarm is as sure as any number of observations could make a belief.
+    if (isCause[index]) member.belief.update(1, Infinity);
+    else member.belief.update(Math.min(1, (utilities[index] as number) / fullUtility || 0), operation.selfTime.recent.count);
     const { least, perSpanShare, most } = MATERIAL_SHARE;
     const share = Math.min(most, Math.max(least, (perSpanShare * operation.traffic.spans) / contestSpans));
     return {
       belief: member.belief,
-      utility: utilities[index] as number,
+      utility: (utilities[index] as number) + (isCause[index] ? best : 0),
       materialShare: isRising[index] ? Math.min(WHEN_RISING.most, share * WHEN_RISING.part) : share,
     };
   });

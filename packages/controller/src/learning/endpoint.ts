@@ -6,20 +6,29 @@ const TRACES_REMEMBERED = 200;
 /** A member that has faded to this many calls has not been seen in several times that many traces. */
 const FADED_CALLS = 0.01;
 
+/** Below this many recent requests, an endpoint has gone quiet and has no say. */
+export const MIN_REQUESTS = 0.01;
+
+export const requestsOf = (root: OperationState): number => root.traffic.roots || root.traffic.spans;
+
+export const isActive = (root: OperationState): boolean => requestsOf(root) >= MIN_REQUESTS;
+
 /** An operation's part in one endpoint's requests. The sums are discounted. */
 export class Membership {
   readonly belief: Belief = new Belief();
   calls = 0;
-  ownUs = 0;
+  selfUs = 0;
   criticalUs = 0;
+  /** As of the latest scoring, which corrects the whole traces' count by the summaries'. */
+  callsPerRequest: number | undefined = undefined;
 
   /** Starts from one imagined call that was all on the critical path. */
   get criticality(): number {
-    return this.ownUs > 0 ? (Math.min(1, this.criticalUs / this.ownUs) * this.calls + 1) / (this.calls + 1) : 1;
+    return this.selfUs > 0 ? (Math.min(1, this.criticalUs / this.selfUs) * this.calls + 1) / (this.calls + 1) : 1;
   }
 }
 
-/** The operations that serve the requests which enter at one root, as whole traces show them. */
+/** The operations that serve the requests which enter at one root or consumer, as whole traces show them. */
 export class Endpoint {
   readonly members: Map<OperationState, Membership> = new Map();
   /** Whole traces seen, discounted. */
@@ -31,11 +40,11 @@ export class Endpoint {
     this.tracesInEpoch++;
   }
 
-  addCall(operation: OperationState, ownUs: number, criticalUs: number): void {
+  addCall(operation: OperationState, selfUs: number, criticalUs: number): void {
     const member = this.members.get(operation) ?? new Membership();
     this.members.set(operation, member);
     member.calls++;
-    member.ownUs += ownUs;
+    member.selfUs += selfUs;
     member.criticalUs += criticalUs;
   }
 
@@ -47,7 +56,7 @@ export class Endpoint {
     this.traces *= remains;
     for (const [operation, member] of this.members) {
       member.calls *= remains;
-      member.ownUs *= remains;
+      member.selfUs *= remains;
       member.criticalUs *= remains;
       if (member.calls < FADED_CALLS) this.members.delete(operation);
     }

@@ -1,28 +1,29 @@
-import { SpanKind } from '@opentelemetry/api';
 import type { OperationKey } from '@spanwise/sampler/internal';
-import type { TraceDigests } from '../api/assembly.ts';
-import { entryOf } from '../model/entry-of.ts';
 import { OperationMap } from '../model/operation-map.ts';
+import type { Origin } from '../model/origin.ts';
+import { DAY_MS } from '../model/time-units.ts';
 import { allocate, type SavedPins } from './allocation.ts';
-import { Endpoint } from './endpoint.ts';
-import { OperationState } from './operation-state.ts';
+import { AFFECTED_SHARES } from './constants.ts';
+import { alarmLevel } from './detection/cusum.ts';
+import { MOST_THRESHOLDS } from './detection/measures.ts';
+import type { Epoch } from './detection/signal.ts';
+import type { Endpoint } from './endpoint.ts';
+import { IncidentLog } from './incidents/incident-log.ts';
+import { investigate } from './incidents/investigation.ts';
+import { OperationState, trafficSecondsOf } from './operation-state.ts';
 import { Scoring } from './scoring.ts';
+import { ServiceState } from './service-state.ts';
 import type { LearnerSettings } from './settings.ts';
 
-const SPANS_PER_UNIT_OF_WORK = 20;
+/** An operation has a time, an error rate and, in most systems, a count in one kind of request. */
+const SIGNALS_PER_OPERATION = 3;
 
-function addSpan(endpoint: Endpoint, operation: OperationState, digests: TraceDigests, span: number): void {
-  const selfUs = digests.selfUs[span] as number;
-  const calleePlace = digests.callee[span] as number;
-  if (calleePlace >= 0 && operation.key.kind === SpanKind.CLIENT) operation.callee = digests.services[calleePlace];
-  operation.ownTime.addFromTrace(selfUs / 1000, calleePlace >= 0, digests.coversSibling[span] === 1);
-  endpoint.addCall(operation, selfUs, operation.ownTime.isCoveringLeaf ? selfUs : (digests.criticalUs[span] as number));
-}
-
-/** Learns which operations explain latency. It does no I/O, and its only clock is the count of epochs. */
+/** Learns which operations explain latency, and what causes each incident. It does no I/O, and reads no clock. */
 export class Learner {
   /** Epochs in which anything was seen. Idle ones teach nothing and age nothing. */
   epoch = 0;
+  /** The end of the latest epoch, idle or not. */
+  nowMs = 0;
   /** The operations as of the latest epoch, best first. */
   ranked: readonly OperationState[] = [];
   savedPins: SavedPins = new Map();
@@ -30,9 +31,12 @@ export class Learner {
   random: () => number;
   /** By root operation. */
   readonly endpoints: Map<OperationState, Endpoint> = new Map();
-  readonly index: OperationMap<OperationState> = new OperationMap();
-  private readonly maxOperations: number;
+  /** By id. */
+  readonly services: Map<string, ServiceState> = new Map();
+  readonly incidents: IncidentLog = new IncidentLog();
   operations: OperationState[] = [];
+  private readonly index = new OperationMap<OperationState>();
+  private readonly maxOperations: number;
   private readonly settings: LearnerSettings;
   private readonly scoring: Scoring;
   private nextSerial = 0;
@@ -44,42 +48,46 @@ export class Learner {
     this.random = random;
   }
 
+  serviceOf(origin: Omit<Origin, 'instance' | 'version'>): ServiceState {
+    const { services } = this;
+    const known = services.get(origin.serviceId);
+    if (known?.isUnplaced) known.isUnplaced = false;
+    if (known) return known;
+    const unplaced = services.get(origin.service);
+    const service = unplaced?.isUnplaced ? this.place(unplaced, origin) : new ServiceState(origin);
+    services.set(service.id, service);
+    return service;
+  }
+
+  find(serviceId: string, key: OperationKey): OperationState | undefined {
+    return this.index.get(serviceId, key);
+  }
+
   /** Undefined when the learner is full. */
-  findOrAdd(service: string, key: OperationKey): OperationState | undefined {
-    const known = this.index.get(service, key);
+  findOrAdd(service: ServiceState, key: OperationKey): OperationState | undefined {
+    const known = this.index.get(service.id, key);
     if (known || this.operations.length >= this.maxOperations) return known;
     const operation = new OperationState(this.nextSerial++, service, key, this.epoch);
-    this.enter(operation);
+    this.index.set(service.id, key, operation);
+    this.operations.push(operation);
     return operation;
   }
 
-  /** Whole traces show who serves which endpoint, and who is on its critical path. It yields the work done, so that the caller can pause. */
-  *addTraces(digests: TraceDigests): Generator<number> {
-    const operations = digests.operations.map(({ service, key }) => this.findOrAdd(service, key));
-    const operationAt = (span: number): OperationState | undefined => operations[digests.operation[span] as number];
-    let span = 0;
-    for (const count of digests.spanCounts) {
-      const root = operationAt(span);
-      const endpoint = root && entryOf(this.endpoints, root, () => new Endpoint());
-      endpoint?.addTrace();
-      for (const end = span + count; span < end; span++) {
-        const operation = operationAt(span);
-        if (endpoint && operation) addSpan(endpoint, operation, digests, span);
-        if (span % SPANS_PER_UNIT_OF_WORK === 0) yield 1;
-      }
-    }
-  }
-
   /** Yields the number of operations handled since it last did, so that the caller can pause. */
-  *closeEpoch(): Generator<number> {
-    const { epochMs, acceptAfterMs, expireAfterMs } = this.settings;
-    const epoch = this.epoch++;
-    this.forget((operation) => (epoch - operation.lastSeenEpoch) * epochMs > expireAfterMs);
+  *closeEpoch(nowMs: number): Generator<number> {
+    const { epochMs, expireAfterMs } = this.settings;
+    const number = this.epoch++;
+    this.forget((operation) => (number - operation.lastSeenEpoch) * epochMs > expireAfterMs);
     const operations = [...this.operations];
+    const services = [...this.services.values()];
+    const epoch = this.epochEndingAt(nowMs);
+    for (const service of services) service.listenForSilence(epoch);
     for (const operation of operations) {
-      operation.ownTime.closeEpoch(epoch, acceptAfterMs / epochMs);
+      operation.closeEpoch(epoch);
       yield 1;
     }
+    for (const service of services) service.closeEpoch(epoch);
+    yield* this.investigate(nowMs);
     if (operations.length > 0) yield* this.scoring.score(operations, this.endpoints);
     operations.sort((a, b) => b.utility - a.utility);
     this.ranked = operations;
@@ -90,27 +98,60 @@ export class Learner {
     for (const endpoint of this.endpoints.values()) endpoint.age();
   }
 
+  /** An epoch with no spans can still end an incident. */
+  *closeIdleEpoch(nowMs: number): Generator<number> {
+    this.nowMs = nowMs;
+    if (this.incidents.open.length === 0) return;
+    for (const operation of this.operations) for (const signal of operation.signals()) signal.noticeEndOfTraffic(nowMs);
+    for (const { silence } of this.services.values()) silence.noticeEndOfTraffic(nowMs);
+    yield* this.investigate(nowMs);
+  }
+
   /** Turns the latest verdicts and the pins into probabilities. */
   allocate(): void {
     allocate(this.ranked, this.settings, this.epoch, this.savedPins);
   }
 
-  private enter(operation: OperationState): void {
-    this.index.set(operation.service, operation.key, operation);
-    this.operations.push(operation);
+  private epochEndingAt(endMs: number): Epoch {
+    const { epochMs, falseAlarmsPerDay, acceptAfterMs } = this.settings;
+    const tests = this.operations.length * SIGNALS_PER_OPERATION * MOST_THRESHOLDS * AFFECTED_SHARES.length;
+    const level = alarmLevel((falseAlarmsPerDay * epochMs) / DAY_MS, tests);
+    return { startMs: endMs - epochMs, endMs, alarmLevel: level, acceptAfterMs };
+  }
+
+  private investigate(nowMs: number): Generator<number> {
+    const { epochMs, leastImpact } = this.settings;
+    this.nowMs = nowMs;
+    return investigate(this.incidents, {
+      ...{ operations: [...this.operations], services: [...this.services.values()], endpoints: this.endpoints },
+      ...{ trafficSeconds: trafficSecondsOf(this.epoch, epochMs), epochMs, leastImpact, nowMs },
+    });
+  }
+
+  private place(service: ServiceState, { serviceId, environment, namespace }: Omit<Origin, 'instance' | 'version'>): ServiceState {
+    this.services.delete(service.id);
+    Object.assign(service, { id: serviceId, environment, namespace, isUnplaced: false });
+    for (const operation of this.operations) if (operation.home === service) this.index.set(serviceId, operation.key, operation);
+    this.index.deleteService(service.name);
+    return service;
   }
 
   private forget(isGone: (operation: OperationState) => boolean): void {
-    const { operations } = this;
-    if (!operations.some(isGone)) return;
+    const gone = new Set(this.operations.filter(isGone));
+    if (gone.size > 0) this.remove(gone);
+    for (const id of this.services.keys()) if (!this.index.hasService(id)) this.services.delete(id);
+  }
+
+  private remove(gone: ReadonlySet<OperationState>): void {
+    this.operations = this.operations.filter((operation) => !gone.has(operation));
     this.index.clear();
-    this.operations = [];
-    for (const operation of operations) {
-      if (isGone(operation)) this.endpoints.delete(operation);
-      else this.enter(operation);
+    for (const operation of this.operations) {
+      this.index.set(operation.home.id, operation.key, operation);
+      operation.forgetAll(gone);
     }
-    for (const { members } of this.endpoints.values()) {
-      for (const operation of members.keys()) if (isGone(operation)) members.delete(operation);
-    }
+    for (const operation of gone) this.endpoints.delete(operation);
+    const holders = [...this.endpoints.values()].map(({ members }) => members);
+    for (const others of [...holders, ...[...this.services.values()].map(({ callers }) => callers)])
+      for (const operation of others.keys()) if (gone.has(operation)) others.delete(operation);
   }
 }

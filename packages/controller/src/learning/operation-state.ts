@@ -1,15 +1,28 @@
 import { SpanKind } from '@opentelemetry/api';
-import type { OperationSummary } from '@spanwise/agent/internal';
+import type { Distribution, OperationSummary } from '@spanwise/agent/internal';
 import { displayName, type OperationKey } from '@spanwise/sampler/internal';
 import type { Reason } from '../api/ranking.ts';
 import type { OperationName } from '../model/operation-name.ts';
-import { OwnTime } from './own-time.ts';
+import { MEMORY } from './constants.ts';
+import { RATE, TIME } from './detection/measures.ts';
+import { type Epoch, Signal } from './detection/signal.ts';
+import { Examples } from './examples.ts';
+import type { Replica } from './replica.ts';
+import { SelfTime } from './self-time.ts';
+import type { ServiceState } from './service-state.ts';
+import { Steps } from './steps.ts';
+import { Trend } from './trend.ts';
 
 /** What remains of recent traffic after an epoch. It gives rates a memory of about twelve epochs. */
 export const TRAFFIC_DECAY: number = 1 - 1 / 12;
 
+/** The time that the discounted sums stand for, after so many epochs. */
+export const trafficSecondsOf = (epochs: number, epochMs: number): number =>
+  ((epochMs / 1000) * (1 - TRAFFIC_DECAY ** epochs)) / (1 - TRAFFIC_DECAY);
+
 /** Enough for the prepared statements and databases that can share a verb and a table. */
 const MAX_ALIASES = 16;
+const MAX_PARENTS = 32;
 
 interface Draft {
   /** Its recent spans as the endpoints' whole traces would predict them. Zero while none has placed it. */
@@ -24,9 +37,28 @@ interface Draft {
 export class OperationState {
   /** Orders operations by when they were first seen. */
   readonly serial: number;
-  readonly service: string;
+  readonly home: ServiceState;
   readonly key: OperationKey;
-  readonly ownTime: OwnTime = new OwnTime();
+  readonly selfTime: SelfTime = new SelfTime();
+  readonly errors: Signal = new Signal(RATE);
+  queueWait: Signal | undefined;
+  /** For an operation at which requests enter its process. */
+  steps: Steps | undefined;
+  /** The operations that its spans run under, as whole traces show them, and those at which its requests enter its process. */
+  readonly parents: Set<OperationState> = new Set();
+  readonly entries: Set<OperationState> = new Set();
+  /** Milliseconds of self time, and of that in which no other request was served. */
+  readonly busy: Trend = new Trend();
+  readonly uninterrupted: Trend = new Trend();
+  readonly examples: Examples = new Examples();
+  /** Its mean duration, as it was before any change that now affects it. */
+  usualDurationMs = 0;
+  /** Its calls in a request that runs it at all. */
+  callsTogether = 1;
+  spansInEpoch = 0;
+  private durationMsInEpoch = 0;
+  private lastDuration = { ms: 0, spans: 0 };
+  private epochStartMs: number | undefined;
   /** Discounted sums over recent epochs. */
   readonly traffic: {
     spans: number;
@@ -49,6 +81,16 @@ export class OperationState {
   lastSeenEpoch: number;
   /** The service that answers this operation's calls, once one has. */
   callee: string | undefined;
+  /** The same for any operation that leads to another service, also by a message. */
+  receiver: ServiceState | undefined;
+  /** Whether any of its signals is suspect. */
+  isWatched = false;
+  /** Whether it, or for an endpoint any operation in it, has a suspect signal. */
+  isAffected = false;
+  /** Whether its self time has risen enough to matter. */
+  hasRegressed = false;
+  /** For the cause of an open incident, that incident's place among them, from 1 for the least. Otherwise 0. */
+  causeRank = 0;
 
   /** The next verdict, while the endpoints are heard one by one. */
   readonly draft: Draft = { expectedCalls: 0, impact: 0, confidence: 0, mostImpact: 0, endpoint: undefined };
@@ -63,11 +105,15 @@ export class OperationState {
   /** The endpoint to which it matters most. */
   endpoint: OperationState | undefined;
 
-  constructor(serial: number, service: string, key: OperationKey, epoch: number) {
+  constructor(serial: number, home: ServiceState, key: OperationKey, epoch: number) {
     this.serial = serial;
-    this.service = service;
+    this.home = home;
     this.key = { scope: key.scope, kind: key.kind, name: key.name, target: key.target };
     this.lastSeenEpoch = epoch;
+  }
+
+  get service(): string {
+    return this.home.name;
   }
 
   get name(): string {
@@ -92,7 +138,14 @@ export class OperationState {
     return this.traffic.durationMs / (this.traffic.spans || 1);
   }
 
-  addSummary(summary: OperationSummary, epoch: number): void {
+  /** The policy's, unless all its spans are entry spans, which agents keep whatever the policy says. */
+  get keptWith(): { probability: number; reason: Reason } {
+    const { probability, reason, traffic } = this;
+    const isAlwaysKept = !this.thinsRequests && traffic.spans > 0 && traffic.roots + traffic.entrySpans >= traffic.spans * 0.999;
+    return isAlwaysKept && probability < 1 ? { probability: 1, reason: 'entry' } : { probability, reason };
+  }
+
+  addSummary(summary: OperationSummary, epoch: number, replica: Replica): void {
     const { traffic } = this;
     traffic.spans += summary.count;
     traffic.traced += summary.count - summary.untraced;
@@ -106,10 +159,89 @@ export class OperationState {
     }
     this.spansEver += summary.count;
     this.lastSeenEpoch = epoch;
-    this.ownTime.gathering('local').addDistribution(summary.selfTime);
+    this.spansInEpoch += summary.count;
+    this.durationMsInEpoch += summary.duration.sum / 1000;
+    this.home.noteSpans();
+    if (this.steps || summary.roots > 0) this.home.requests.amount += summary.count;
+    this.selfTime.signalOf('local').addDistribution(summary.selfTime, replica);
+    this.errors.add(1, summary.errors, replica);
+    this.errors.add(0, summary.count - summary.errors, replica);
+    this.busy.amount += summary.selfTime.sum / 1000;
+    this.uninterrupted.amount += (summary.uninterruptedUs ?? 0) / 1000;
+    if (summary.queueWait) this.addQueueWaits(summary.queueWait, replica);
+  }
+
+  /** For spans that come later than an agent's would, so that an onset is dated by their own time. */
+  noteLateSpans(firstMs: number): void {
+    this.epochStartMs = Math.min(firstMs, this.epochStartMs ?? firstMs);
+  }
+
+  addQueueWaits(waits: Distribution, replica: Replica): void {
+    this.queueWait ??= new Signal(TIME);
+    this.queueWait.addDistribution(waits, replica);
+  }
+
+  /** For an entry operation. `steps` gives, for each step that any of the requests ran, the requests by their number of calls. */
+  addRequests(count: number, steps: ReadonlyMap<OperationState, ReadonlyMap<number, number>>, replica: Replica): void {
+    this.steps ??= new Steps();
+    this.steps.add(count, steps, replica);
+    for (const { entries } of steps.keys()) if (entries.size < MAX_PARENTS) entries.add(this);
+  }
+
+  addParent(parent: OperationState): void {
+    if (parent !== this && this.parents.size < MAX_PARENTS) this.parents.add(parent);
+  }
+
+  leadsTo(receiver: ServiceState): void {
+    this.receiver = receiver;
+    receiver.addCaller(this);
+  }
+
+  /** So many requests have each made so many calls. */
+  noteCalls(calls: number, requests: number): void {
+    this.callsTogether += (Math.max(1, calls) - this.callsTogether) * (1 - (1 - 1 / MEMORY.recent.epochs) ** requests);
+  }
+
+  closeEpoch(general: Epoch): void {
+    const { callsTogether, epochStartMs } = this;
+    const lateMs = epochStartMs === undefined ? 0 : Math.max(0, general.startMs - epochStartMs);
+    const epoch = lateMs === 0 ? general : { ...general, startMs: general.startMs - lateMs, endMs: general.endMs - lateMs };
+    const { healthyEpochs } = this.home;
+    this.errors.closeEpoch(epoch, callsTogether);
+    // Calls that fail fast, or that come twenty at a time, must not teach that the operation is fast.
+    this.selfTime.closeEpoch(epoch, callsTogether, !this.isWatched && !this.errors.isSuspect);
+    this.queueWait?.closeEpoch(epoch);
+    this.steps?.closeEpoch(epoch);
+    this.busy.closeEpoch(healthyEpochs);
+    this.uninterrupted.closeEpoch(healthyEpochs);
+    this.lastDuration = { ms: this.durationMsInEpoch / this.spansInEpoch, spans: this.spansInEpoch };
+    this.spansInEpoch = this.durationMsInEpoch = 0;
+    this.epochStartMs = undefined;
+  }
+
+  /** It follows in ratios, so that a cold start's seconds are soon forgotten. */
+  private learnUsualDuration(): void {
+    const { ms, spans } = this.lastDuration;
+    const usual = this.usualDurationMs || ms;
+    if (!(ms > 0) || (this.isAffected && ms > usual / 2 && this.usualDurationMs > 0)) return;
+    this.usualDurationMs = usual * (ms / usual) ** (Math.min(1, spans / MEMORY.recent.epochs) / 4);
+  }
+
+  /** Every signal that it has. */
+  *signals(): Generator<Signal> {
+    yield* Object.values(this.selfTime.signals);
+    yield this.errors;
+    if (this.queueWait) yield this.queueWait;
+    if (this.steps) yield* this.steps.calls.values();
+  }
+
+  forgetAll(gone: ReadonlySet<OperationState>): void {
+    for (const others of [this.parents, this.entries, this.steps?.calls ?? new Set<OperationState>()])
+      for (const other of others.keys()) if (gone.has(other)) others.delete(other);
   }
 
   ageTraffic(): void {
+    this.learnUsualDuration();
     const { traffic } = this;
     traffic.spans *= TRAFFIC_DECAY;
     traffic.traced *= TRAFFIC_DECAY;

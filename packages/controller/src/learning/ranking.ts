@@ -5,12 +5,15 @@ import type { OperationState } from './operation-state.ts';
 const rounded = (value: number): number => Number(value.toPrecision(4));
 
 export function toRankingRow(operation: OperationState): RankingRow {
-  const { service, name, peer, endpoint, key, probability, reason } = operation;
-  const series = operation.ownTime.current;
+  const { service, name, peer, endpoint, key, selfTime, home } = operation;
+  const { probability, reason } = operation.keptWith;
+  const { environment, namespace } = home;
   return {
     service,
     operation: name,
     ...(peer !== undefined && { peer }),
+    ...(environment && { environment }),
+    ...(namespace && { namespace }),
     utility: rounded(operation.utility),
     confidence: rounded(operation.confidence),
     probability: rounded(probability),
@@ -21,10 +24,11 @@ export function toRankingRow(operation: OperationState): RankingRow {
     ...(operation.aliases.length > 0 && { aliases: operation.aliases }),
     ...(endpoint && { endpoint: `${endpoint.service} ${endpoint.name}` }),
     spans: operation.spansEver,
-    meanMs: rounded(series?.recent.mean ?? 0),
-    deviationMs: rounded(Math.sqrt(series?.recent.variance ?? 0)),
-    ...(series?.regressedSince !== undefined && {
-      regression: { riseMs: rounded(series.rise), baselineMs: rounded(series.baseline.mean) },
+    meanMs: rounded(selfTime.recent.mean),
+    deviationMs: rounded(Math.sqrt(selfTime.recent.variance)),
+    errorRate: rounded(operation.traffic.errors / (operation.traffic.spans || 1)),
+    ...(operation.hasRegressed && {
+      regression: { riseMs: rounded(selfTime.rise), baselineMs: rounded(selfTime.current?.baseline.mean ?? 0) },
     }),
   };
 }

@@ -1,12 +1,9 @@
 import { type Distribution, midpointOf } from '@spanwise/agent/internal';
 
-/** Coarse, because a sample is kept for each operation and epoch. Each bin is a third wider than the last. */
-export const BINS_PER_LOG_UNIT: number = 8 / Math.LN10;
-/** Added before taking logarithms. Below this, differences between times are the noise of the runtime. */
-const LOG_OFFSET_MS = 0.02;
-
-const logOf = (ms: number): number => Math.log(ms + LOG_OFFSET_MS);
-export const fromLog = (log: number): number => Math.max(0, Math.exp(log) - LOG_OFFSET_MS);
+/** Each bin is 7.5% wider than the last. */
+export const BINS_PER_LOG_UNIT: number = 32 / Math.LN10;
+/** Added to a time before taking its logarithm. Below this, differences are the noise of the runtime. */
+export const TIME_OFFSET_MS = 0.02;
 
 /** Places in `values`. The bins follow the moments. */
 const COUNT = 0;
@@ -15,6 +12,8 @@ const SQUARES = 2;
 const LOG_SUM = 3;
 const LOG_SQUARES = 4;
 const BINS = 5;
+/** Discounting leaves crumbs in the bins of old outliers. */
+const CRUMB = 1e-3;
 
 // Begun with a fraction, so that every such array holds doubles and merging stays on one fast path.
 const zeros = (length: number): number[] => {
@@ -25,27 +24,37 @@ const zeros = (length: number): number[] => {
 };
 const EMPTY = zeros(BINS);
 
-/** A mergeable set of times in milliseconds: moments, moments of the logarithm, and a coarse histogram. */
+export interface Memory {
+  readonly epochs: number;
+  readonly count: number;
+}
+
+/**
+ * A mergeable set of times in milliseconds, or of counts: moments, moments of the logarithm, and a histogram.
+ * A position is a place on the histogram's axis, measured in bins.
+ */
 export class Sample {
   firstBin = 0;
+  private readonly offset: number;
   /** One array, because V8 would give each fractional field an object of its own, and a fleet has millions. */
   private values = EMPTY;
 
-  static of(samples: Iterable<Sample>): Sample {
-    const total = new Sample();
-    for (const sample of samples) total.merge(sample);
-    return total;
+  constructor(offset: number = TIME_OFFSET_MS) {
+    this.offset = offset;
   }
 
-  static restore([firstBin = 0, ...values]: readonly number[]): Sample {
-    const sample = new Sample();
-    if (values.length > BINS) sample.reach(firstBin, firstBin + values.length - BINS);
-    if (values.length > BINS) for (const [index, value] of values.entries()) sample.values[index] = value;
-    return sample;
+  /** Takes what `save` gave. With `split`, each saved bin was as wide as that many. */
+  restore([firstBin = 0, ...values]: readonly number[], split = 1): this {
+    const bins = values.slice(BINS).flatMap((count) => Array<number>(split).fill(count / split));
+    this.firstBin = firstBin * split;
+    this.values = bins.length === 0 ? EMPTY : zeros(BINS + bins.length);
+    if (bins.length > 0) for (const [at, value] of [...values.slice(0, BINS), ...bins].entries()) this.values[at] = value;
+    return this;
   }
 
   save(): number[] {
-    return [this.firstBin, ...this.values];
+    if (this.count === 0) return [];
+    return [this.firstBin, ...this.values.map((value, at) => (at < BINS ? value : Math.round(value * 1e4) / 1e4))];
   }
 
   get count(): number {
@@ -57,41 +66,89 @@ export class Sample {
     return this.firstBin + this.values.length - BINS;
   }
 
-  get mean(): number {
-    return this.count > 0 ? (this.values[SUM] as number) / this.count : 0;
+  get sum(): number {
+    return this.values[SUM] as number;
   }
 
-  get meanSquare(): number {
-    return (this.values[SQUARES] as number) / this.count;
+  get logSum(): number {
+    return this.values[LOG_SUM] as number;
+  }
+
+  get mean(): number {
+    return this.count > 0 ? this.sum / this.count : 0;
   }
 
   get variance(): number {
-    return this.count > 1 ? (Math.max(0, this.meanSquare - this.mean ** 2) * this.count) / (this.count - 1) : 0;
+    const { count } = this;
+    return count > 1 ? Math.max(0, (this.values[SQUARES] as number) - count * this.mean ** 2) / (count - 1) : 0;
   }
 
   get logMean(): number {
-    return (this.values[LOG_SUM] as number) / this.count;
+    return this.logSum / this.count;
   }
 
-  /** The sum of the logarithms' squared distances from their mean. */
-  get logScatter(): number {
-    return Math.max(0, (this.values[LOG_SQUARES] as number) - this.count * this.logMean ** 2);
+  get logVariance(): number {
+    const { count } = this;
+    return count > 1 ? Math.max(0, (this.values[LOG_SQUARES] as number) - count * this.logMean ** 2) / (count - 1) : 0;
   }
 
-  countIn(bin: number): number {
-    return bin >= this.firstBin && bin < this.endBin ? (this.values[BINS + bin - this.firstBin] as number) : 0;
+  /** The geometric mean. */
+  get typical(): number {
+    return this.count > 0 ? this.valueAt(this.logMean * BINS_PER_LOG_UNIT) : 0;
+  }
+
+  positionOf(value: number): number {
+    return Math.log(value + this.offset) * BINS_PER_LOG_UNIT;
+  }
+
+  valueAt(position: number): number {
+    return Math.max(0, Math.exp(position / BINS_PER_LOG_UNIT) - this.offset);
+  }
+
+  countAbove(position: number): number {
+    const { values } = this;
+    const bin = Math.floor(position);
+    const first = BINS + bin - this.firstBin;
+    if (first < BINS) return this.count;
+    let count = first < values.length ? (values[first] as number) * (bin + 1 - position) : 0;
+    for (let at = first + 1; at < values.length; at++) count += values[at] as number;
+    return Math.min(Math.max(0, count), this.count);
+  }
+
+  shareAbove(position: number): number {
+    return this.count > 0 ? this.countAbove(position) / this.count : 0;
+  }
+
+  positionOfQuantile(q: number): number {
+    const { values } = this;
+    let rank = q * this.count;
+    for (let at = BINS; at < values.length; at++) {
+      const count = values[at] as number;
+      if (count > 1e-9 && rank <= count) return this.firstBin + at - BINS + rank / count;
+      rank -= count;
+    }
+    return this.endBin;
+  }
+
+  quantile(q: number): number {
+    return this.count > 0 ? this.valueAt(this.positionOfQuantile(q)) : 0;
   }
 
   /** Keeps its memory, so that it can serve another epoch. */
   clear(): this {
-    this.values.fill(0);
+    if (this.count !== 0) this.values.fill(0);
     return this;
   }
 
-  add(ms: number): void {
-    this.addShape(ms, 1);
-    (this.values[SUM] as number) += ms;
-    (this.values[SQUARES] as number) += ms * ms;
+  copy(): Sample {
+    return new Sample(this.offset).merge(this);
+  }
+
+  add(value: number, count = 1): void {
+    if (count <= 0) return;
+    this.addShape(value, count);
+    (this.values[SUM] as number) += value * count;
+    (this.values[SQUARES] as number) += value * value * count;
   }
 
   addDistribution({ sum, sumOfSquares, histogram }: Distribution): void {
@@ -99,7 +156,7 @@ export class Sample {
       const micros = midpointOf(key);
       if (micros >= 0) this.addShape(micros / 1e3, count);
     });
-    if (this.values === EMPTY) return;
+    if (this.count === 0) return;
     (this.values[SUM] as number) += sum / 1e3;
     (this.values[SQUARES] as number) += sumOfSquares / 1e6;
   }
@@ -107,28 +164,35 @@ export class Sample {
   /** A weight of −1 takes out again a sample that was merged in. */
   merge(other: Sample, weight = 1): this {
     if (other.count === 0) return this;
-    this.reach(other.firstBin, other.endBin);
-    const mine = this.values;
     const theirs = other.values;
-    const offset = other.firstBin - this.firstBin;
-    for (let index = 0; index < theirs.length; index++) {
-      (mine[index < BINS ? index : index + offset] as number) += (theirs[index] as number) * weight;
-    }
+    let [first, end] = [BINS, theirs.length];
+    while (end - first > 1 && theirs[first] === 0) first++;
+    while (end - first > 1 && theirs[end - 1] === 0) end--;
+    this.reach(other.firstBin + first - BINS, other.firstBin + end - BINS);
+    const mine = this.values;
+    const shift = other.firstBin - this.firstBin;
+    for (let at = 0; at < BINS; at++) (mine[at] as number) += (theirs[at] as number) * weight;
+    for (let at = first; at < end; at++) (mine[at + shift] as number) += (theirs[at] as number) * weight;
     return this;
   }
 
-  quantile(q: number): number {
-    let rank = q * this.count;
-    for (let bin = this.firstBin; bin < this.endBin; bin++) {
-      const count = this.countIn(bin);
-      if (count > 1e-9 && rank <= count + 1e-9) return fromLog((bin + rank / count) / BINS_PER_LOG_UNIT);
-      rank -= count;
-    }
-    return 0;
+  scale(factor: number): this {
+    const { values } = this;
+    if (factor === 1 || values === EMPTY) return this;
+    for (let at = 0; at < values.length; at++) (values[at] as number) *= factor;
+    while (values.length > BINS + 1 && (values.at(-1) as number) < CRUMB * factor) values.pop();
+    return this;
   }
 
-  private addShape(ms: number, count: number): void {
-    const log = logOf(ms);
+  /** Lets some epochs pass. Returns the share that remains. */
+  age({ epochs, count }: Memory, passed = 1): number {
+    const remains = Math.min(1, Math.max((1 - 1 / epochs) ** passed, count / this.count));
+    this.scale(remains);
+    return remains;
+  }
+
+  private addShape(value: number, count: number): void {
+    const log = Math.log(value + this.offset);
     const bin = Math.floor(log * BINS_PER_LOG_UNIT);
     this.reach(bin, bin + 1);
     const { values } = this;
@@ -141,10 +205,12 @@ export class Sample {
   private reach(first: number, end: number): void {
     const { values, firstBin, endBin } = this;
     if (first >= firstBin && end <= endBin) return;
-    this.firstBin = values === EMPTY ? first : Math.min(first, firstBin);
-    this.values = zeros(BINS + (values === EMPTY ? end : Math.max(end, endBin)) - this.firstBin);
-    for (let index = 0; index < values.length; index++) {
-      this.values[index < BINS ? index : index + firstBin - this.firstBin] = values[index] as number;
+    if (values !== EMPTY && first >= firstBin) {
+      for (let bin = endBin; bin < end; bin++) values.push(0);
+      return;
     }
+    this.firstBin = first;
+    this.values = zeros(BINS + (values === EMPTY ? end : Math.max(end, endBin)) - first);
+    for (let at = 0; at < values.length; at++) this.values[at < BINS ? at : at + firstBin - first] = values[at] as number;
   }
 }

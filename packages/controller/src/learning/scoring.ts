@@ -1,12 +1,19 @@
 import { type Contest, type Entrant, holdContest } from './contest.ts';
-import { type Endpoint, Membership } from './endpoint.ts';
+import { type Endpoint, isActive, Membership, MIN_REQUESTS, requestsOf } from './endpoint.ts';
 import type { OperationState } from './operation-state.ts';
-import type { LearnerSettings } from './settings.ts';
+import { followsIncidents, type LearnerSettings } from './settings.ts';
 
-/** Below this many recent requests, an endpoint has gone quiet and has no say. */
-const MIN_REQUESTS = 0.01;
+/** An incident's cause gets at least this many times the utility of any operation that ranks below it. */
+const LEAD_OF_CAUSE = 2;
 
-const requestsOf = (root: OperationState): number => root.traffic.roots || root.traffic.spans;
+/** Endpoints are scored apart, so an operation that has always been wild in one could outrank a cause in another. */
+function putCausesFirst(operations: readonly OperationState[]): void {
+  let highest = operations.reduce((most, { draft, causeRank }) => (causeRank > 0 ? most : Math.max(most, draft.impact)), 0);
+  for (const { draft } of operations.filter(({ causeRank }) => causeRank > 0).sort((a, b) => a.causeRank - b.causeRank)) {
+    draft.impact = Math.max(draft.impact, highest * LEAD_OF_CAUSE);
+    highest = draft.impact;
+  }
+}
 
 /** Gives each operation its utility and confidence: endpoint by endpoint, taking the highest confidence of any. */
 export class Scoring {
@@ -23,7 +30,7 @@ export class Scoring {
   /** Yields the number of operations handled since it last did, so that the caller can pause. */
   *score(operations: readonly OperationState[], endpoints: ReadonlyMap<OperationState, Endpoint>): Generator<number> {
     const active = [...endpoints]
-      .filter(([root]) => requestsOf(root) >= MIN_REQUESTS)
+      .filter(([root]) => isActive(root))
       .map(([root, endpoint]) => ({ root, requests: requestsOf(root), ...endpoint }));
     // Summaries count an operation's spans exactly. Whole traces only say how they divide among endpoints.
     for (const { requests, members, traces } of active) {
@@ -34,6 +41,7 @@ export class Scoring {
       const entrants: Entrant[] = [];
       for (const [operation, member] of members) {
         const share = ((member.calls / traces) * requests) / operation.draft.expectedCalls;
+        member.callsPerRequest = (operation.traffic.spans * share) / requests;
         entrants.push({ operation, member, spans: operation.traffic.spans * share });
       }
       this.hold({ entrants, requests, requestDuration: root.meanDurationMs }, root);
@@ -42,6 +50,7 @@ export class Scoring {
     if (operations.some(({ draft }) => draft.expectedCalls === 0)) this.hold(this.overallContest(operations));
     yield operations.length;
 
+    if (followsIncidents(this.settings)) putCausesFirst(operations);
     const total = operations.reduce((sum, { draft }) => sum + draft.impact, 0);
     for (const operation of operations) {
       const { draft } = operation;

@@ -6,3 +6,6 @@ export interface LearnerSettings extends LearningSettings {
 }
 
 export const DEFAULT_SETTINGS: LearnerSettings = { ...LEARNING_DEFAULTS, utility: UTILITIES.blend };
+
+/** The other utilities, and a user's own, are applied just as they are written. */
+export const followsIncidents = ({ utility }: LearnerSettings): boolean => utility === UTILITIES.blend;

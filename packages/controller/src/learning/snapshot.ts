@@ -1,60 +1,148 @@
 import type { OperationKey } from '@spanwise/sampler/internal';
+import { serviceIdOf } from '../model/origin.ts';
+import { COUNT, TIME } from './detection/measures.ts';
+import { type SavedSignal, Signal } from './detection/signal.ts';
 import { Endpoint, Membership } from './endpoint.ts';
+import { migrateSelfTime, type OldSelfTime } from './first-release-snapshot.ts';
 import type { Learner } from './learner.ts';
 import type { OperationState } from './operation-state.ts';
-import type { SavedOwnTime } from './own-time.ts';
+import type { SavedSelfTime } from './self-time.ts';
+import type { SavedService } from './service-state.ts';
+import { Steps } from './steps.ts';
 
-type Verdict = Pick<OperationState, 'spansEver' | 'callee' | 'utility' | 'confidence' | 'probability' | 'reason'> &
-  // Older snapshots lack these two.
-  Partial<Pick<OperationState, 'aliases' | 'thinsRequests'>>;
+const VERDICT_FIELDS = [
+  'lastSeenEpoch',
+  'spansEver',
+  'callee',
+  'utility',
+  'confidence',
+  'probability',
+  'reason',
+  'thinsRequests',
+  'hasRegressed',
+  'usualDurationMs',
+  'callsTogether',
+] as const;
 
-/** A stored format. Add fields freely, and change or remove one only with a migration. */
+type Verdict = Partial<Pick<OperationState, (typeof VERDICT_FIELDS)[number]>>;
+
+/**
+ * A stored format. Add fields freely, and change or remove one only with a migration. Older snapshots lack those that
+ * are optional. Other operations are given by their serials.
+ */
 interface SavedOperation extends Verdict {
+  aliases?: string[];
   serial: number;
   service: string;
+  environment?: string;
+  namespace?: string;
+  /** With the first of each service's operations. */
+  home?: SavedService & { callers: number[] };
   key: OperationKey;
   epoch: number;
-  lastSeenEpoch: number;
   traffic: OperationState['traffic'];
-  ownTime: SavedOwnTime;
+  selfTime?: SavedSelfTime;
+  ownTime?: OldSelfTime;
+  errors?: SavedSignal;
+  queueWait?: SavedSignal;
+  steps?: Pick<Steps, 'firstMs' | 'earlierRequests'> & { calls: [number, SavedSignal][] };
+  /** The usual busy and uninterrupted time. */
+  usualMs?: [number, number];
+  parents?: number[];
+  receiverId?: string;
   endpointSerial?: number;
   /** For a root. Each member is its serial, α, β, calls, self time and critical time. */
   asEndpoint?: { traces: number; members: number[][] };
 }
 
+type BySerial = ReadonlyMap<number | undefined, OperationState>;
+
+const serialsOf = (operations: Iterable<OperationState>): number[] => [...operations].map(({ serial }) => serial);
+
+const verdictOf = (source: Verdict): Verdict =>
+  Object.fromEntries(VERDICT_FIELDS.filter((field) => source[field] !== undefined).map((field) => [field, source[field]]));
+
+const saveEndpoint = ({ traces, members }: Endpoint): SavedOperation['asEndpoint'] => ({
+  traces,
+  members: [...members].map(([{ serial }, { belief, calls, selfUs, criticalUs }]) => [
+    ...[serial, belief.alpha, belief.beta],
+    ...[calls, selfUs, criticalUs],
+  ]),
+});
+
+const saveSteps = ({ firstMs, earlierRequests, calls }: Steps): SavedOperation['steps'] => ({
+  firstMs,
+  earlierRequests,
+  calls: [...calls].map(([{ serial }, signal]) => [serial, signal.save()]),
+});
+
 /** One JSON document for each operation, so that a large fleet can be saved a little at a time. */
 export function* saveLearner(learner: Learner): Generator<string> {
+  const savedServices = new Set<string>();
   for (const operation of learner.ranked) {
-    const {
-      serial,
-      service,
-      key,
-      lastSeenEpoch,
-      traffic,
-      spansEver,
-      callee,
-      utility,
-      confidence,
-      probability,
-      reason,
-    } = operation;
+    const { serial, service, home, key, traffic, aliases, steps } = operation;
     const endpoint = learner.endpoints.get(operation);
-    const members = [...(endpoint?.members ?? [])].map(([member, { belief, calls, ownUs, criticalUs }]) => [
-      member.serial,
-      belief.alpha,
-      belief.beta,
-      calls,
-      ownUs,
-      criticalUs,
-    ]);
     const saved: SavedOperation = {
-      ...{ serial, service, key, epoch: learner.epoch, lastSeenEpoch, traffic, ownTime: operation.ownTime.save() },
-      ...{ spansEver, callee, utility, confidence, probability, reason, endpointSerial: operation.endpoint?.serial },
-      ...(operation.aliases.length > 0 && { aliases: operation.aliases }),
-      ...(operation.thinsRequests && { thinsRequests: true }),
-      asEndpoint: endpoint && { traces: endpoint.traces, members },
+      ...{ serial, service, key, epoch: learner.epoch, traffic, ...verdictOf(operation) },
+      ...(!home.isUnplaced && { environment: home.environment, namespace: home.namespace }),
+      ...(!savedServices.has(home.id) && { home: { ...home.save(), callers: serialsOf(home.callers) } }),
+      ...(aliases.length > 0 && { aliases }),
+      ...{ selfTime: operation.selfTime.save(), errors: operation.errors.save(), queueWait: operation.queueWait?.save() },
+      steps: steps && saveSteps(steps),
+      usualMs: [operation.busy.usual, operation.uninterrupted.usual],
+      parents: serialsOf(operation.parents),
+      receiverId: operation.receiver?.id,
+      endpointSerial: operation.endpoint?.serial,
+      asEndpoint: endpoint && saveEndpoint(endpoint),
     };
+    savedServices.add(home.id);
     yield JSON.stringify(saved);
+  }
+}
+
+function restoreOperation(learner: Learner, saved: SavedOperation): OperationState | undefined {
+  const { service, environment = '', namespace = '' } = saved;
+  const home = learner.serviceOf({ service, environment, namespace, serviceId: serviceIdOf(service, { environment, namespace }) });
+  home.isUnplaced = saved.environment === undefined;
+  if (saved.home) home.restore(saved.home);
+  const operation = learner.findOrAdd(home, saved.key);
+  if (operation === undefined) return undefined;
+  Object.assign(operation, verdictOf(saved));
+  operation.aliases.push(...(saved.aliases ?? []));
+  Object.assign(operation.traffic, saved.traffic);
+  operation.selfTime.restore(saved.selfTime ?? migrateSelfTime(saved.ownTime as OldSelfTime));
+  if (saved.errors) operation.errors.restore(saved.errors);
+  if (saved.queueWait) operation.queueWait = new Signal(TIME).restore(saved.queueWait);
+  operation.busy.restore(saved.usualMs?.[0] ?? 0);
+  operation.uninterrupted.restore(saved.usualMs?.[1] ?? 0);
+  return operation;
+}
+
+function restoreEndpoint({ traces, members }: NonNullable<SavedOperation['asEndpoint']>, bySerial: BySerial): Endpoint {
+  const endpoint = Object.assign(new Endpoint(), { traces });
+  for (const [serial, alpha, beta, calls, selfUs, criticalUs] of members) {
+    const member = bySerial.get(serial);
+    const membership = Object.assign(new Membership(), { calls, selfUs, criticalUs });
+    Object.assign(membership.belief, { alpha, beta });
+    if (member) endpoint.members.set(member, membership);
+  }
+  return endpoint;
+}
+
+function restoreLinks(learner: Learner, operation: OperationState, saved: SavedOperation, bySerial: BySerial): void {
+  const operationsOf = (serials: number[] = []): OperationState[] => serials.flatMap((serial) => bySerial.get(serial) ?? []);
+  operation.endpoint = bySerial.get(saved.endpointSerial);
+  operation.receiver = learner.services.get(saved.receiverId as string);
+  for (const parent of operationsOf(saved.parents)) operation.addParent(parent);
+  for (const caller of operationsOf(saved.home?.callers)) operation.home.addCaller(caller);
+  if (saved.asEndpoint) learner.endpoints.set(operation, restoreEndpoint(saved.asEndpoint, bySerial));
+  if (saved.steps === undefined) return;
+  const { calls, ...counts } = saved.steps;
+  operation.steps = Object.assign(new Steps(), counts);
+  for (const [serial, signal] of calls) {
+    const step = bySerial.get(serial);
+    step?.entries.add(operation);
+    if (step) operation.steps.calls.set(step, new Signal(COUNT).restore(signal));
   }
 }
 
@@ -63,29 +151,13 @@ export function restoreLearner(learner: Learner, documents: readonly string[]): 
   const all = documents.map((document): SavedOperation => JSON.parse(document));
   const bySerial = new Map<number | undefined, OperationState>();
   for (const saved of all.toSorted((a, b) => a.serial - b.serial)) {
-    const operation = learner.findOrAdd(saved.service, saved.key);
-    if (operation === undefined) continue;
-    const { lastSeenEpoch, spansEver, callee, utility, confidence, probability, reason } = saved;
-    Object.assign(operation, { lastSeenEpoch, spansEver, callee, utility, confidence, probability, reason });
-    operation.aliases.push(...(saved.aliases ?? []));
-    operation.thinsRequests = saved.thinsRequests ?? false;
-    Object.assign(operation.traffic, saved.traffic);
-    operation.ownTime.restore(saved.ownTime);
+    const operation = restoreOperation(learner, saved);
+    if (operation) bySerial.set(saved.serial, operation);
     learner.epoch = saved.epoch;
-    bySerial.set(saved.serial, operation);
   }
   learner.ranked = all.flatMap(({ serial }) => bySerial.get(serial) ?? []);
-  for (const { serial, endpointSerial, asEndpoint } of all) {
-    const operation = bySerial.get(serial);
-    if (operation) operation.endpoint = bySerial.get(endpointSerial);
-    if (!operation || !asEndpoint) continue;
-    const endpoint = Object.assign(new Endpoint(), { traces: asEndpoint.traces });
-    learner.endpoints.set(operation, endpoint);
-    for (const [memberSerial, alpha, beta, calls, ownUs, criticalUs] of asEndpoint.members) {
-      const member = bySerial.get(memberSerial);
-      const membership = Object.assign(new Membership(), { calls, ownUs, criticalUs });
-      Object.assign(membership.belief, { alpha, beta });
-      if (member) endpoint.members.set(member, membership);
-    }
+  for (const saved of all) {
+    const operation = bySerial.get(saved.serial);
+    if (operation) restoreLinks(learner, operation, saved, bySerial);
   }
 }

@@ -1,5 +1,4 @@
 import type { UTILITY_NAMES } from '../config/learning.ts';
-import { SUSPECT_SCORE } from './time-series.ts';
 
 /** One operation as one endpoint sees it. Times are its own, in milliseconds, over recent epochs. */
 export interface OperationFacts {
@@ -22,6 +21,10 @@ export interface OperationFacts {
 /** Says how much an operation explains latency. Only the ratios between results matter. */
 export type Utility = (facts: OperationFacts) => number;
 
+/** The score from which a rise counts for something. */
+export const SUSPECT_SCORE = 3;
+/** An endpoint that takes longer than this is judged in proportion to its time, or it would drown all the others. */
+const LONG_REQUEST_MS = 1000;
 /** Work off the critical path is one slowdown away from being on it. */
 const MIN_CRITICALITY = 0.25;
 /** Steady time counts as a standard deviation of this share of it, and of more as it comes to fill the request. */
@@ -37,14 +40,15 @@ const repeated = (calls: number): number => calls * Math.max(1, calls);
 
 function blend(facts: OperationFacts): number {
   const { callsPerRequest: calls, variance, mean, rise, riseScore } = facts;
-  const criticality = Math.max(MIN_CRITICALITY, facts.criticality);
+  // Of many parallel calls, the request waits for one.
+  const criticality = Math.max(MIN_CRITICALITY / Math.max(1, calls), facts.criticality);
   const request = Math.max(facts.requestDuration, 0.1);
   const shareOfRequest = Math.min(1, (calls * criticality * mean) / request);
   const meanWeight = MEAN_WEIGHT.least + MEAN_WEIGHT.atWholeRequest * shareOfRequest ** 2;
   const steady = calls * variance + repeated(calls) * (meanWeight * mean) ** 2;
   const risen = repeated(calls) * (riseWeight(riseScore) * rise) ** 2;
   // Dividing by the root of the duration puts endpoints halfway between absolute and relative terms.
-  return Math.sqrt((criticality * (criticality * steady + risen)) / request);
+  return (criticality * Math.sqrt(steady + risen)) / Math.sqrt(request * Math.max(1, request / LONG_REQUEST_MS));
 }
 
 export const UTILITIES: Record<(typeof UTILITY_NAMES)[number], Utility> = {

@@ -8,10 +8,6 @@ export class OperationMap<Value> {
   /** By service, then by target or else name. */
   private readonly entries = new Map<string, Map<string, { key: OperationKey; value: Value }[]>>();
 
-  get serviceCount(): number {
-    return this.entries.size;
-  }
-
   hasService(service: string): boolean {
     return this.entries.has(service);
   }
@@ -32,6 +28,11 @@ export class OperationMap<Value> {
       { key, value },
     );
     this.size++;
+  }
+
+  deleteService(service: string): void {
+    for (const entries of this.entries.get(service)?.values() ?? []) this.size -= entries.length;
+    this.entries.delete(service);
   }
 
   clear(): void {

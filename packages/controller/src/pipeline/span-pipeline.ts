@@ -4,9 +4,13 @@ import type { LearningSettings } from '../config/learning.ts';
 import { LimitError, type Limits } from '../config/limits.ts';
 import { passedGate } from '../model/gate-marks.ts';
 import { OperationMap } from '../model/operation-map.ts';
+import { originOf } from '../model/origin.ts';
 import { hasPlausibleDuration } from '../model/plausibility.ts';
 import type { Span } from '../model/span.ts';
+import { ExamplePicker } from './example-picker.ts';
 import { OperationNamer } from './operation-namer.ts';
+import { QueueWaitFinder } from './queue-waits.ts';
+import { spansInReport } from './reported-spans.ts';
 import { SpanSummaries } from './span-summaries.ts';
 import { type CallKnowledge, type ClosedTrace, TraceAssembler } from './trace-assembler.ts';
 import { TraceDigester } from './trace-digester.ts';
@@ -30,17 +34,24 @@ export class SpanPipeline {
   private readonly limits: Limits;
   private readonly traits = new OperationMap<OperationTraits>();
   private readonly lastReportOf = new Map<string, number>();
+  private readonly examples: ExamplePicker;
+  private readonly queueWaits: QueueWaitFinder;
   private needsAllTraits = true;
 
   constructor(settings: LearningSettings, limits: Limits) {
     this.limits = limits;
+    this.examples = new ExamplePicker(limits.operations);
+    this.queueWaits = new QueueWaitFinder(limits.openTraces / 2);
     this.assembler = new TraceAssembler(Math.ceil(settings.traceWindowMs / settings.epochMs), settings.epsilon, limits);
     this.namer = new OperationNamer(settings.rewrite, limits, settings.expireAfterMs / settings.epochMs);
   }
 
   addReport(report: Report, nowMs: number): void {
-    this.lastReportOf.set(report.service, this.tick);
-    this.assembler.addReport(report, this.tick, nowMs);
+    this.lastReportOf.set(originOf(report).serviceId, this.tick);
+    const spans = spansInReport(report, nowMs);
+    this.assembler.addReport(report, spans, this.tick);
+    // Only the first release's agents leave their queues' waits to the controller.
+    for (const span of spans) this.lookAt(span, nowMs, report.requests === undefined);
   }
 
   /** Throws a `LimitError` if no more traces can be taken just now. */
@@ -61,6 +72,7 @@ export class SpanPipeline {
     const admitted = spans.filter((span) => {
       const limit = this.assembler.add(span, this.tick, bytesEach);
       if (limit) refused[limit]++;
+      else this.lookAt(span, (span.startUs + span.durationUs) / 1000, !this.hasAgent(span));
       return limit === undefined;
     });
     return { spans: admitted, refused };
@@ -72,18 +84,17 @@ export class SpanPipeline {
       this.traits.clear();
       this.needsAllTraits = true;
     }
-    for (const change of changes) this.traits.set(change.service, change.key, change);
+    for (const change of changes) this.traits.set(change.serviceId, change.key, change);
   }
 
   /** Closes the traces that are due, or with `closesAll` all. It yields the spans handled, so that the caller can pause. */
   *closeEpoch(nowMs: number, closesAll = false): Generator<number, Assembled> {
     const tick = this.tick++;
-    const traitsOf = ({ service, key }: Span): OperationTraits | undefined => key && this.traits.get(service, key);
     const calls: CallKnowledge = {
-      calleeOf: (span) => traitsOf(span)?.callee,
-      isUnfamiliar: (span) => traitsOf(span)?.isFamiliar !== true,
+      calleeOf: (span) => this.traitsOf(span)?.callee,
+      isUnfamiliar: (span) => this.traitsOf(span)?.isFamiliar !== true,
     };
-    const digester = new TraceDigester((span) => traitsOf(span)?.isCoveringLeaf ?? false);
+    const digester = new TraceDigester((span) => this.traitsOf(span)?.isCoveringLeaf ?? false);
     const summaries = new SpanSummaries();
     for (const closed of this.assembler.close(tick, calls, closesAll)) {
       const { trace, whole } = closed;
@@ -91,7 +102,7 @@ export class SpanPipeline {
       for (const node of trace.nodes) {
         if (!hasPlausibleDuration(node.span)) isPlausible = false;
         // An agent has counted its service's spans, whichever way they reach the controller.
-        else if (!passedGate(node.span) && !this.lastReportOf.has(node.span.service)) summaries.add(node, nowMs);
+        else if (!this.hasAgent(node.span)) summaries.add(node, nowMs);
       }
       if (whole && isPlausible) digester.add(trace);
       this.onTraceClosed(closed);
@@ -102,6 +113,26 @@ export class SpanPipeline {
       if (tick - last > AGENT_SILENCE_EPOCHS) this.lastReportOf.delete(service);
     const { needsAllTraits } = this;
     this.needsAllTraits = false;
-    return { summaries: summaries.drain(), digests: digester.finish(), needsAllTraits };
+    return {
+      summaries: summaries.drain(),
+      digests: digester.finish(),
+      queueWaits: this.queueWaits.drain(),
+      examples: this.examples.drain(),
+      needsAllTraits,
+    };
+  }
+
+  private traitsOf(span: Span): OperationTraits | undefined {
+    return span.key && this.traits.get(originOf(span).serviceId, span.key);
+  }
+
+  private hasAgent(span: Span): boolean {
+    return passedGate(span) || this.lastReportOf.has(originOf(span).serviceId);
+  }
+
+  private lookAt(span: Span, timeMs: number, needsQueueWait: boolean): void {
+    this.examples.offer(span, this.traitsOf(span)?.isWatched ?? false, timeMs);
+    this.queueWaits.addProducer(span);
+    if (needsQueueWait) this.queueWaits.addConsumer(span);
   }
 }

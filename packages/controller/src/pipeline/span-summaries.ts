@@ -1,25 +1,16 @@
-import { Histogram } from '@spanwise/agent/internal';
 import { type OperationKey, operationId } from '@spanwise/sampler/internal';
 import type { TimedSummary } from '../api/assembly.ts';
 import { BUCKETS_US } from '../model/duration-buckets.ts';
+import { entryOf } from '../model/entry-of.ts';
+import { type Origin, originOf } from '../model/origin.ts';
 import { localSelfTime } from '../model/self-time.ts';
 import type { SpanNode } from '../model/tree.ts';
+import { Times } from './times.ts';
 
 const MINUTE_US = 60e6;
 
-class Times {
-  readonly histogram = new Histogram();
-  sum = 0;
-  sumOfSquares = 0;
-
-  add(micros: number): void {
-    this.histogram.record(micros);
-    this.sum += micros;
-    this.sumOfSquares += micros * micros;
-  }
-}
-
 interface Tally {
+  firstMs: number;
   count: number;
   errors: number;
   roots: number;
@@ -29,26 +20,31 @@ interface Tally {
 }
 
 interface OperationTallies {
-  readonly service: string;
+  readonly origin: Origin;
   readonly key: OperationKey;
   readonly byMinute: Map<number, Tally>;
 }
 
-/** Sums up the spans of services that have no agent, as an agent would have, by the minute in which each started. */
+export const idOfSummary = ({ serviceId, instance, version }: Origin, key: OperationKey): string =>
+  JSON.stringify([serviceId, instance, version, operationId(key)]);
+
+/** Sums up the spans of services that have no agent, as each replica's agent would have, by the minute in which each started. */
 export class SpanSummaries {
   private operations = new Map<string, OperationTallies>();
-  /** Saves building an id for each span. A key object belongs to one service, but an operation may have many. */
-  private byKey = new Map<OperationKey, OperationTallies>();
+  /** Saves building an id for each span. */
+  private byOrigin = new Map<Origin, Map<OperationKey, OperationTallies>>();
 
   add(node: SpanNode, nowMs: number): void {
     const { span, children } = node;
-    const { byMinute } = this.talliesOf(span.service, span.key as OperationKey);
-    const minute = Math.floor((span.startUs || nowMs * 1000) / MINUTE_US);
+    const { byMinute } = this.talliesOf(originOf(span), span.key as OperationKey);
+    const startUs = span.startUs || nowMs * 1000;
+    const minute = Math.floor(startUs / MINUTE_US);
     let tally = byMinute.get(minute);
     if (tally === undefined) {
-      tally = { count: 0, errors: 0, roots: 0, duration: new Times(), selfTime: new Times(), atBounds: [] };
+      tally = { firstMs: Infinity, count: 0, errors: 0, roots: 0, duration: new Times(), selfTime: new Times(), atBounds: [] };
       byMinute.set(minute, tally);
     }
+    tally.firstMs = Math.min(tally.firstMs, (startUs + span.durationUs) / 1000);
     tally.count++;
     tally.errors += Number(span.failed);
     tally.roots += Number(span.parentId === '');
@@ -61,10 +57,11 @@ export class SpanSummaries {
   drain(): TimedSummary[] {
     const { operations } = this;
     this.operations = new Map();
-    this.byKey = new Map();
-    return [...operations.values()].flatMap(({ service, key, byMinute }) =>
-      [...byMinute].map(([minute, { atBounds, ...totals }]) => ({
-        service,
+    this.byOrigin = new Map();
+    return [...operations.values()].flatMap(({ origin, key, byMinute }) =>
+      [...byMinute].map(([minute, { atBounds, firstMs, ...totals }]) => ({
+        origin,
+        firstMs,
         atBounds,
         timeMs: (minute * MINUTE_US) / 1000,
         // As untraced, since no policy reaches these spans and a budget must not count on one.
@@ -73,14 +70,10 @@ export class SpanSummaries {
     );
   }
 
-  private talliesOf(service: string, key: OperationKey): OperationTallies {
-    let tallies = this.byKey.get(key);
-    if (tallies === undefined) {
-      const id = JSON.stringify([service, operationId(key)]);
-      tallies = this.operations.get(id) ?? { service, key, byMinute: new Map() };
-      this.operations.set(id, tallies);
-      this.byKey.set(key, tallies);
-    }
-    return tallies;
+  private talliesOf(origin: Origin, key: OperationKey): OperationTallies {
+    const byKey = entryOf(this.byOrigin, origin, () => new Map());
+    return entryOf(byKey, key, () =>
+      entryOf(this.operations, idOfSummary(origin, key), () => ({ origin, key, byMinute: new Map() })),
+    );
   }
 }

@@ -6,7 +6,6 @@ import { mayBeThinned, passedGate, wasRescued } from '../model/gate-marks.ts';
 import type { Span } from '../model/span.ts';
 import { isUnbroken, type Trace } from '../model/trace.ts';
 import { awaitsSpans, type OpenTrace, OpenTraces } from './open-traces.ts';
-import { spansInReport } from './reported-spans.ts';
 import { slim } from './slim-span.ts';
 
 /** A root that has not come may still be running. */
@@ -56,14 +55,14 @@ export class TraceAssembler {
     return this.open.traces.values().next().value?.firstTick;
   }
 
-  addReport(report: Report, tick: number, nowMs: number): void {
+  addReport(report: Report, spans: readonly Span[], tick: number): void {
     const hasRoom = this.fullOf === undefined;
     const wholeBelow = this.wholeBelow.get(tick) ?? new Map<string, number>();
     this.wholeBelow.set(tick, wholeBelow);
     wholeBelow.set(report.service, Math.min(wholeBelow.get(report.service) ?? 1, hasRoom ? report.wholeBelow : 0));
     if (!hasRoom) return;
     for (const traceId of report.thinnedTraceIds) this.open.touch(traceId, tick).thinned = true;
-    for (const span of spansInReport(report, nowMs)) this.add(span, tick);
+    for (const span of spans) this.add(span, tick);
   }
 
   /** Returns the limit that the span's trace has reached, if that leaves no room for it. */

@@ -1,21 +1,47 @@
+import { SpanKind } from '@opentelemetry/api';
+import type { OperationKey } from '@spanwise/sampler/internal';
 import type { ServiceOperation, TraceDigests } from '../api/assembly.ts';
+import { appendTo } from '../model/append-to.ts';
 import { siblingsCoveredBy } from '../model/covering-leaf.ts';
 import { criticalPath } from '../model/critical-path.ts';
 import { entryOf } from '../model/entry-of.ts';
 import { OperationMap } from '../model/operation-map.ts';
+import { type Origin, originOf } from '../model/origin.ts';
 import { selfTime, timeOutside } from '../model/self-time.ts';
 import type { Span } from '../model/span.ts';
 import { isAwaited, isRemote, type SpanNode, type TraceTree } from '../model/tree.ts';
 
+type Column = Exclude<keyof TraceDigests, 'traces' | 'operations' | 'origins' | 'spanCounts'>;
+
+const isConsumer = ({ span }: SpanNode): boolean => span.kind === SpanKind.CONSUMER;
+
+/** The spans under the root, and those under each consumer, which nobody waits for. Parents come first. */
+function requestsIn(nodes: readonly SpanNode[]): Iterable<readonly SpanNode[]> {
+  if (!nodes.some(isConsumer)) return [nodes];
+  const rootOf = new Map<SpanNode, SpanNode>();
+  const requests = new Map<SpanNode, SpanNode[]>();
+  for (const node of nodes) {
+    const root = node.parent === undefined || isConsumer(node) ? node : (rootOf.get(node.parent) as SpanNode);
+    rootOf.set(node, root);
+    appendTo(requests, root, node);
+  }
+  return requests.values();
+}
+
 /** Gathers one epoch's `TraceDigests`. */
 export class TraceDigester {
   private readonly isCoveringLeaf: (span: Span) => boolean;
+  private traces = 0;
   private readonly operations: ServiceOperation[] = [];
   private readonly places = new OperationMap<number>();
-  private readonly services = new Map<string, number>();
+  private readonly origins = new Map<Origin, number>();
   private readonly spanCounts: number[] = [];
-  private readonly columns: Record<'operation' | 'callee' | 'coversSibling' | 'selfUs' | 'criticalUs', number[]> = {
+  private readonly columns: Record<Column, number[]> = {
     operation: [],
+    parent: [],
+    origin: [],
+    failed: [],
+    isEntry: [],
     callee: [],
     coversSibling: [],
     selfUs: [],
@@ -27,29 +53,24 @@ export class TraceDigester {
   }
 
   /** Takes a whole trace with one root, whose spans have their operations. */
-  add({ roots, nodes }: TraceTree): void {
-    const { columns, services } = this;
-    const path = criticalPath(roots[0] as SpanNode, (node) => this.isCoveringLeaf(node.span));
-    const critical = new Map(path.map((step) => [step.node, step.exclusiveUs]));
-    this.spanCounts.push(nodes.length);
-    for (const node of nodes) {
-      const covered = siblingsCoveredBy(node);
-      const callee = node.children.find((child) => isRemote(child) && isAwaited(child));
-      columns.operation.push(this.placeOf(node.span));
-      columns.callee.push(callee ? entryOf(services, callee.span.service, () => services.size) : -1);
-      columns.coversSibling.push(Number(covered.length > 0));
-      columns.selfUs.push(covered.length > 0 ? timeOutside(node, covered) : selfTime(node));
-      columns.criticalUs.push(critical.get(node) ?? 0);
-    }
+  add({ nodes }: TraceTree): void {
+    this.traces++;
+    const rows = new Map<SpanNode | undefined, number>();
+    for (const request of requestsIn(nodes)) this.addRequest(request, rows);
   }
 
   finish(): TraceDigests {
-    const { operations, spanCounts, columns } = this;
+    const { traces, operations, spanCounts, columns } = this;
     return {
+      traces,
       operations,
-      services: [...this.services.keys()],
+      origins: [...this.origins.keys()],
       spanCounts,
       operation: new Uint32Array(columns.operation),
+      parent: new Int32Array(columns.parent),
+      origin: new Uint32Array(columns.origin),
+      failed: new Uint8Array(columns.failed),
+      isEntry: new Uint8Array(columns.isEntry),
       callee: new Int32Array(columns.callee),
       coversSibling: new Uint8Array(columns.coversSibling),
       selfUs: new Float64Array(columns.selfUs),
@@ -57,12 +78,37 @@ export class TraceDigester {
     };
   }
 
-  private placeOf({ service, key }: Span): number {
-    const operation = { service, key } as ServiceOperation;
-    let place = this.places.get(service, operation.key);
+  private addRequest(nodes: readonly SpanNode[], rows: Map<SpanNode | undefined, number>): void {
+    const { columns } = this;
+    const path = criticalPath(nodes[0] as SpanNode, (node) => this.isCoveringLeaf(node.span));
+    const critical = new Map(path.map((step) => [step.node, step.exclusiveUs]));
+    this.spanCounts.push(nodes.length);
+    for (const node of nodes) {
+      const covered = siblingsCoveredBy(node);
+      const callee = node.children.find((child) => isRemote(child) && isAwaited(child));
+      const origin = originOf(node.span);
+      if (node.children.length > 0) rows.set(node, columns.operation.length);
+      columns.operation.push(this.placeOfOperation(origin, node.span.key as OperationKey));
+      columns.parent.push(rows.get(node.parent) ?? -1);
+      columns.origin.push(this.placeOfOrigin(origin));
+      columns.failed.push(Number(node.span.failed));
+      columns.isEntry.push(Number(node === nodes[0] || isRemote(node)));
+      columns.callee.push(callee ? this.placeOfOrigin(originOf(callee.span)) : -1);
+      columns.coversSibling.push(Number(covered.length > 0));
+      columns.selfUs.push(covered.length > 0 ? timeOutside(node, covered) : selfTime(node));
+      columns.criticalUs.push(critical.get(node) ?? 0);
+    }
+  }
+
+  private placeOfOrigin(origin: Origin): number {
+    return entryOf(this.origins, origin, () => this.origins.size);
+  }
+
+  private placeOfOperation(origin: Origin, key: OperationKey): number {
+    let place = this.places.get(origin.serviceId, key);
     if (place === undefined) {
-      place = this.operations.push(operation) - 1;
-      this.places.set(service, operation.key, place);
+      place = this.operations.push({ origin, key }) - 1;
+      this.places.set(origin.serviceId, key, place);
     }
     return place;
   }

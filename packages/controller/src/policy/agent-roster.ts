@@ -1,12 +1,13 @@
 import type { Policy, Report } from '@spanwise/agent/internal';
 import type { AgentRow } from '../api/status.ts';
+import { originOf } from '../model/origin.ts';
 
 const MAX_AGENTS = 20_000;
 const FORGET_AFTER_MS = 3_600_000;
 /** An agent that has not reported, or not taken a new policy, for this many epochs is in trouble. */
 const PATIENCE_EPOCHS = 3;
 
-type Entry = Omit<AgentRow, 'health'> & { readonly firstReportMs: number };
+type Entry = Omit<AgentRow, 'health'> & { readonly firstReportMs: number; readonly policyKey: string };
 
 /** Who has reported lately, and with which policy. */
 export class AgentRoster {
@@ -22,7 +23,8 @@ export class AgentRoster {
     this.now = now;
   }
 
-  reportAccepted({ agentId, service, resource, policyId, dryRun, problem }: Report): void {
+  reportAccepted(report: Report): void {
+    const { agentId, service, resource, policyId, dryRun, problem } = report;
     const lastReportMs = this.now();
     const firstReportMs = this.agents.get(agentId)?.firstReportMs ?? lastReportMs;
     const [host, version] = ['host.name', 'service.version'].map((key) => resource[key]?.toString().slice(0, 100));
@@ -37,6 +39,8 @@ export class AgentRoster {
       problem,
       firstReportMs,
       lastReportMs,
+      // The first release's agents ask for their policy by name alone.
+      policyKey: report.requests ? originOf(report).serviceId : service,
     });
     for (const [id, agent] of this.agents) {
       if (this.agents.size <= MAX_AGENTS && lastReportMs - agent.lastReportMs < FORGET_AFTER_MS) break;
@@ -59,8 +63,8 @@ export class AgentRoster {
 
   /** Those in trouble first. */
   rows(): AgentRow[] {
-    const rows = [...this.agents.values()].map(({ firstReportMs, ...agent }): AgentRow => {
-      const policies = this.recent.get(agent.service) ?? [];
+    const rows = [...this.agents.values()].map(({ firstReportMs, policyKey, ...agent }): AgentRow => {
+      const policies = this.recent.get(policyKey) ?? [];
       const due = policies.findLastIndex(
         ({ sinceMs }) => Math.max(sinceMs, firstReportMs) < agent.lastReportMs - this.patienceMs,
       );

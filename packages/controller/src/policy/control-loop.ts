@@ -6,17 +6,23 @@ import { LimitError, type Limits } from '../config/limits.ts';
 import { Learner } from '../learning/learner.ts';
 import type { OperationState } from '../learning/operation-state.ts';
 import { toRankingRow } from '../learning/ranking.ts';
+import type { Replica } from '../learning/replica.ts';
+import type { ServiceState } from '../learning/service-state.ts';
 import type { LearnerSettings } from '../learning/settings.ts';
+import { WholeTraces } from '../learning/whole-traces.ts';
+import { type Origin, originOf } from '../model/origin.ts';
 import { plausibleSummaries } from '../model/plausibility.ts';
 import { CallJoiner } from './call-joiner.ts';
-import { groupByService, policyFor } from './policies.ts';
+import { groupByPolicy, policyFor } from './policies.ts';
 import { RecentAgents } from './recent-agents.ts';
+import { addReportedSteps } from './reported-steps.ts';
 import { ReportDeduplication } from './report-deduplication.ts';
 
 /** After this many spans with nothing under them, a client is known to call something that is not traced. */
 const FAMILIAR_SPANS = 20;
 const WAITING_CALLS_PER_OPERATION = 5;
-const NO_TRAITS: OperationTraits = { callee: undefined, isFamiliar: false, isCoveringLeaf: false };
+const NO_TRAITS: OperationTraits = { callee: undefined, isFamiliar: false, isCoveringLeaf: false, isWatched: false };
+const TRAITS = Object.keys(NO_TRAITS) as (keyof OperationTraits)[];
 
 /** Agents report as an epoch ends. The controller waits this long for them, and then learns. */
 export const graceMsOf = (epochMs: number): number => Math.min(300, epochMs / 4);
@@ -66,15 +72,15 @@ export class ControlLoop {
   }
 
   /** Throws a `LimitError` for a report of one service too many. */
-  requireRoomFor({ service }: Report): void {
-    const { index } = this.learner;
-    if (index.serviceCount < this.limits.services || index.hasService(service)) return;
+  requireRoomFor(report: Report): void {
+    const { services } = this.learner;
+    if (services.size < this.limits.services || services.has(originOf(report).serviceId)) return;
     throw new LimitError(`there can be at most ${this.limits.services} services`, 'services', true);
   }
 
   /** A report that was taken before changes nothing. */
   accept(report: Report): void {
-    const { tick, total } = this;
+    const { tick, total, learner } = this;
     if (this.reports.has(report)) return;
     this.reports.add(report);
     this.agents.add(report, tick);
@@ -83,15 +89,28 @@ export class ControlLoop {
       listener.reportAccepted?.(report);
       listener.spansRefused?.('implausible', report.operations.length - summaries.length);
     }
+    const origin = originOf(report);
+    const service = learner.serviceOf(origin);
+    const process = { instance: origin.instance || `agent ${report.agentId}`, version: origin.version };
+    const replica = service.replicaOf(process, learner.nowMs, report.sequence === 0);
+    service[report.requests ? 'countsSteps' : 'hasOldAgents'] = true;
+    if (report.runtime) service.addRuntime(report.runtime, replica);
+    const operations = new Map<OperationSummary, OperationState | undefined>();
     for (const summary of summaries) {
       total.spans += summary.count - summary.untraced;
       total.kept += summary.kept;
       total.rescued += summary.rescued;
       total.untraced += summary.untraced;
-      const operation = this.count(report.service, summary);
-      if (operation && summary.calls) this.joiner.addCalls(operation, summary.calls, tick);
+      const operation = this.count(service, replica, summary);
+      operations.set(summary, operation);
+      if (operation && summary.calls) this.joiner.addCalls(operation, replica, summary.calls, tick);
     }
-    this.joiner.addAnswers(report.service, report.answers, tick);
+    const steps = [
+      ...report.operations.map((summary) => operations.get(summary)),
+      ...(report.earlierSteps ?? []).map((key) => learner.findOrAdd(service, key)),
+    ];
+    addReportedSteps(report, steps, replica);
+    this.joiner.addAnswers(service, report.answers, tick);
   }
 
   // The generators below yield the work done since they last did, in about operations, so that a server can answer
@@ -106,33 +125,39 @@ export class ControlLoop {
   *changedTraits(): Generator<number, TraitsChange[]> {
     const changes: TraitsChange[] = [];
     for (const operation of this.learner.operations) {
-      const {
-        service,
-        key,
-        callee,
-        spansEver,
-        ownTime: { isCoveringLeaf },
-      } = operation;
+      const { home, key, callee, spansEver, selfTime, isWatched } = operation;
       const isFamiliar = key.kind === SpanKind.CLIENT && spansEver >= FAMILIAR_SPANS;
+      const traits = { callee, isFamiliar, isCoveringLeaf: selfTime.isCoveringLeaf, isWatched };
       const told = this.toldTraits.get(operation) ?? NO_TRAITS;
-      if (told.callee !== callee || told.isFamiliar !== isFamiliar || told.isCoveringLeaf !== isCoveringLeaf) {
-        const change = { service, key, callee, isFamiliar, isCoveringLeaf };
-        this.toldTraits.set(operation, change);
-        changes.push(change);
+      if (TRAITS.some((trait) => told[trait] !== traits[trait])) {
+        this.toldTraits.set(operation, traits);
+        changes.push({ serviceId: home.id, key, ...traits });
       }
       yield 0.05;
     }
     return changes;
   }
 
-  *takeAssembled({ summaries, digests, needsAllTraits }: Assembled): Generator<number> {
+  *takeAssembled({ summaries, digests, queueWaits, examples, needsAllTraits }: Assembled): Generator<number> {
+    const { learner } = this;
+    const replicaOf = (origin: Origin): Replica => learner.serviceOf(origin).replicaOf(origin, learner.nowMs);
     if (needsAllTraits) this.toldTraits = new WeakMap();
-    this.wholeTraces += digests.spanCounts.length;
-    yield* this.learner.addTraces(digests);
-    for (const { service, summary, atBounds } of summaries) {
+    this.wholeTraces += digests.traces;
+    yield* new WholeTraces(learner, digests).read();
+    for (const { origin, summary, atBounds, firstMs } of summaries) {
       this.total.withoutAgent += summary.count;
-      this.count(service, summary, atBounds);
+      this.count(learner.serviceOf(origin), replicaOf(origin), summary, atBounds)?.noteLateSpans(firstMs);
       yield 1;
+    }
+    for (const { origin, key, waits } of queueWaits) {
+      const service = learner.serviceOf(origin);
+      service.noteSpans();
+      learner.findOrAdd(service, key)?.addQueueWaits(waits, replicaOf(origin));
+    }
+    for (const { origin, key, example } of examples) {
+      const operation = learner.find(origin.serviceId, key);
+      operation?.examples.add(example, operation.isWatched);
+      yield 0.05;
     }
   }
 
@@ -144,8 +169,8 @@ export class ControlLoop {
     for (const field of Object.keys(counts) as (keyof SpanCount)[]) counts[field] -= before[field];
     if (counts.spans > 0) this.saved = 1 - counts.kept / counts.spans;
     this.totalAtLastEpoch = { ...total };
-    if (!hasUnlearnedSpans) return;
-    yield* this.learner.closeEpoch();
+    if (!hasUnlearnedSpans) return yield* this.learner.closeIdleEpoch(nowMs);
+    yield* this.learner.closeEpoch(nowMs);
     yield* this.renewPolicies();
     this.learnedMs = nowMs;
     for (const listener of this.listeners) listener.learned?.(counts, nowMs);
@@ -158,7 +183,7 @@ export class ControlLoop {
   }
 
   private *renewPolicies(): Generator<number> {
-    const services = groupByService(this.learner.ranked);
+    const services = groupByPolicy(this.learner.ranked);
     for (const service of this.policies.keys()) if (!services.has(service)) this.policies.delete(service);
     for (const [service, operations] of services) {
       const previous = this.policies.get(service);
@@ -170,7 +195,8 @@ export class ControlLoop {
   }
 
   overview(limit: number = Number.POSITIVE_INFINITY, service?: string): Overview {
-    const { epoch, ranked } = this.learner;
+    const { epoch, ranked, incidents } = this.learner;
+    const open = incidents.open.map(({ incident }) => incident).sort((a, b) => b.impact - a.impact);
     return {
       epoch,
       ...this.agents.summary(),
@@ -178,15 +204,16 @@ export class ControlLoop {
       saved: this.saved,
       wholeTraces: this.wholeTraces,
       operations: ranked.length,
+      openIncidents: open.map(({ id, kind, startMs, summary }) => ({ id, kind, startMs, summary })),
       ranking: (service === undefined ? ranked : ranked.filter((each) => each.service === service))
         .slice(0, limit)
         .map(toRankingRow),
     };
   }
 
-  private count(service: string, summary: OperationSummary, atBounds?: readonly number[]): OperationState | undefined {
+  private count(service: ServiceState, replica: Replica, summary: OperationSummary, atBounds?: readonly number[]): OperationState | undefined {
     const operation = this.learner.findOrAdd(service, summary);
-    operation?.addSummary(summary, this.learner.epoch);
+    operation?.addSummary(summary, this.learner.epoch, replica);
     for (const listener of this.listeners) {
       if (operation) listener.summaryCounted?.(operation, summary, atBounds);
       else listener.spansRefused?.('operations', summary.count);

@@ -1,13 +1,40 @@
 import { createHash } from 'node:crypto';
 import type { Policy, PolicyEntry } from '@spanwise/agent/internal';
+import { operationId } from '@spanwise/sampler/internal';
 import type { OperationState } from '../learning/operation-state.ts';
+import type { ServiceState } from '../learning/service-state.ts';
 import { appendTo } from '../model/append-to.ts';
 
 const ENTRY_FIELDS = ['probability', 'reason', 'thinsRequests', 'name', 'target', 'scope', 'kind'] as const;
 
-export function groupByService(operations: readonly OperationState[]): Map<string, OperationState[]> {
-  const groups = new Map<string, OperationState[]>();
-  for (const operation of operations) appendTo(groups, operation.service, operation);
+/** An operation's entry in a policy that several environments share gets the highest probability that any gives it. */
+function mostKept(operations: readonly OperationState[]): OperationState[] {
+  const byId = new Map<string, OperationState>();
+  for (const operation of operations) {
+    const id = operationId(operation.key);
+    if (operation.probability > (byId.get(id)?.probability ?? -1)) byId.set(id, operation);
+  }
+  return [...byId.values()];
+}
+
+/**
+ * The operations of each policy, by service id. An agent of the first release asks by its service's name alone, so there
+ * is also a policy under each plain name, for the environments that have such agents or else for all.
+ */
+export function groupByPolicy(operations: readonly OperationState[]): Map<string, readonly OperationState[]> {
+  const byService = new Map<ServiceState, OperationState[]>();
+  for (const operation of operations) appendTo(byService, operation.home, operation);
+  const groups = new Map<string, readonly OperationState[]>();
+  const byName = new Map<string, ServiceState[]>();
+  for (const [service, own] of byService) {
+    groups.set(service.id, own);
+    appendTo(byName, service.name, service);
+  }
+  for (const [name, all] of byName) {
+    const asking = all.filter((service) => service.hasOldAgents || service.id === name);
+    const shared = (asking.length > 0 ? asking : all).map((service) => byService.get(service) as OperationState[]);
+    groups.set(name, shared.length === 1 ? (shared[0] as OperationState[]) : mostKept(shared.flat()));
+  }
   return groups;
 }
 

@@ -7,6 +7,8 @@ import { ControlLoop } from '../policy/control-loop.ts';
 /** The control loop and the pipeline on one thread, with no store and no clock. */
 export class ControllerCore extends ControlLoop {
   readonly pipeline: SpanPipeline;
+  /** Called when all of an epoch's input has been gathered, before anything is learned from it. */
+  onGathered: (nowMs: number) => void = () => {};
 
   constructor(settings: LearnerSettings, random: () => number) {
     super(settings, random, AMPLE_BUDGET.limits);
@@ -23,6 +25,7 @@ export class ControllerCore extends ControlLoop {
     yield* this.joinCalls();
     this.pipeline.learnTraits(yield* this.changedTraits());
     yield* this.takeAssembled(yield* this.pipeline.closeEpoch(nowMs, isLast));
+    this.onGathered(nowMs);
     yield* super.closeEpoch(nowMs);
   }
 }

@@ -1,4 +1,4 @@
-import { type Context, ROOT_CONTEXT, trace } from '@opentelemetry/api';
+import { type Context, type Link, ROOT_CONTEXT, type SpanContext, SpanKind, trace } from '@opentelemetry/api';
 import type { LearnerSettings } from '../learning/settings.ts';
 import { assembleTrace } from '../model/assemble.ts';
 import { seededRandom } from '../model/seeded-random.ts';
@@ -13,6 +13,7 @@ import { type Moment, Timeline } from './timeline.ts';
 
 /** After this many epochs without a span nothing is left to close, and the clock jumps to the next span. */
 const IDLE_EPOCHS = 14;
+const MESSAGES_REMEMBERED = 50_000;
 
 export interface ReplayOptions {
   settings: LearnerSettings;
@@ -36,6 +37,8 @@ class Replay {
   private readonly services = new Map<string, SimulatedService>();
   private readonly servicesByResource = new WeakMap<object, SimulatedService>();
   private readonly started = new WeakMap<SpanNode, PlayingSpan>();
+  /** What the latest producers passed on, by their span ids. */
+  private messages = new Map<string, SpanContext>();
   private now = 0;
   private epochEnd: number;
   private policiesDue = Number.POSITIVE_INFINITY;
@@ -55,7 +58,9 @@ class Replay {
     const service = this.serviceOf(node.span);
     if (isStart) {
       const isTraced = node.parent !== undefined || this.headRandom() < (this.options.headSampling ?? 1);
-      this.started.set(node, service.start(node.span, this.contextOf(node), isTraced));
+      const playing = service.start(node.span, this.contextOf(node), this.linksOf(node.span), isTraced);
+      this.started.set(node, playing);
+      if (node.span.kind === SpanKind.PRODUCER) this.noteMessage(node.span, playing.span.spanContext());
       return;
     }
     service.end(this.started.get(node) as PlayingSpan, node.span);
@@ -69,9 +74,23 @@ class Replay {
 
   private contextOf(node: SpanNode): Context {
     const parent = node.parent && this.started.get(node.parent)?.span;
-    if (parent === undefined) return ROOT_CONTEXT;
-    if (!isRemote(node)) return trace.setSpan(ROOT_CONTEXT, parent);
-    return trace.setSpanContext(ROOT_CONTEXT, { ...parent.spanContext(), isRemote: true });
+    // A producer's context is passed on while it runs. It may be long over, and in an earlier part of the recording.
+    const sent = node.span.kind === SpanKind.CONSUMER ? this.messages.get(node.span.parentId) : undefined;
+    const remote = sent ?? (parent && isRemote(node) ? parent.spanContext() : undefined);
+    if (remote) return trace.setSpanContext(ROOT_CONTEXT, { ...remote, isRemote: true });
+    return parent ? trace.setSpan(ROOT_CONTEXT, parent) : ROOT_CONTEXT;
+  }
+
+  private linksOf({ kind, links }: Span): Link[] | undefined {
+    const context = kind === SpanKind.CONSUMER ? this.messages.get(links?.[0]?.spanId ?? '') : undefined;
+    return context && [{ context }];
+  }
+
+  private noteMessage({ spanId }: Span, context: SpanContext): void {
+    const { messages } = this;
+    messages.set(spanId, context);
+    if (messages.size < 2 * MESSAGES_REMEMBERED) return;
+    this.messages = new Map([...messages].slice(MESSAGES_REMEMBERED));
   }
 
   /** Each distinct resource is a process of its own, as each replica of a live service is. */
@@ -109,8 +128,8 @@ class Replay {
 
   private applyPolicies(): void {
     this.policiesDue = Number.POSITIVE_INFINITY;
-    for (const { agent, name } of this.services.values()) {
-      const policy = this.controller.policies.get(name);
+    for (const { agent, serviceId } of this.services.values()) {
+      const policy = this.controller.policies.get(serviceId);
       if (policy) agent.applyPolicy(policy);
     }
     this.options.onEpoch?.(this.controller, this.serviceOptions.clock.origin() + this.now);

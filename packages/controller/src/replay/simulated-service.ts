@@ -1,4 +1,4 @@
-import { type Span as ApiSpan, type Attributes, type Context, type HrTime, SpanStatusCode } from '@opentelemetry/api';
+import { type Span as ApiSpan, type Attributes, type Context, type HrTime, type Link, SpanStatusCode } from '@opentelemetry/api';
 import { AgentCore, decodeReport, encodeReport, type Report } from '@spanwise/agent/internal';
 import {
   type Clock,
@@ -8,6 +8,7 @@ import {
   SKIPPED_TIME_ATTRIBUTE,
   type StartSpan,
 } from '@spanwise/sampler/internal';
+import { serviceIdOf } from '../model/origin.ts';
 import type { Span } from '../model/span.ts';
 import { spanAtStart } from './span-at-start.ts';
 import { replaying, standInTracer } from './stand-in-tracer.ts';
@@ -38,6 +39,8 @@ export interface PlayingSpan {
 /** One process of a recorded service, with the production agent in it. */
 export class SimulatedService {
   readonly agent: AgentCore;
+  /** That of its policy. */
+  readonly serviceId: string;
   readonly name: string;
   private readonly resource: Span['resource'];
   private readonly tracers = new Map<string, StartSpan>();
@@ -49,15 +52,16 @@ export class SimulatedService {
     };
     this.agent = new AgentCore({ agentId, onFault, ...options });
     this.name = service.slice(0, 255);
+    this.serviceId = serviceIdOf(this.name, this.agent.environmentOf(resource));
     this.resource = resource;
     this.onExport = onExport;
   }
 
-  start(recorded: Span, context: Context, isTraced: boolean): PlayingSpan {
+  start(recorded: Span, context: Context, links: Link[] | undefined, isTraced: boolean): PlayingSpan {
     const { name, attributes, later } = spanAtStart(recorded, withoutMarks(recorded.attributes));
     const startSpan = this.tracer(recorded.scope);
     return {
-      span: startSpan(name, { kind: recorded.kind, attributes }, replaying(context, recorded, isTraced)),
+      span: startSpan(name, { kind: recorded.kind, attributes, links }, replaying(context, recorded, isTraced)),
       later,
     };
   }

@@ -1,7 +1,7 @@
-import { operationId } from '@spanwise/sampler/internal';
 import type { Assembled } from '../api/assembly.ts';
 import { groupByTrace } from '../model/span.ts';
 import type { SpanPipeline } from '../pipeline/span-pipeline.ts';
+import { idOfSummary } from '../pipeline/span-summaries.ts';
 import { toHistogramRecord } from '../storage/records.ts';
 import type { ProfiledTrace, RecoveryReader, StateReader, StoreWriter } from '../storage/store.ts';
 import { UnsavedResults } from './unsaved-results.ts';
@@ -35,9 +35,9 @@ export class AssemblySaver {
 
   /** `isShared` gives each record an id, by which it counts once if another controller stores it too. */
   noteEpoch(endMs: number, traces: ProfiledTrace[], { summaries }: Assembled, isShared: boolean): void {
-    const histograms = summaries.map(({ service, timeMs, summary }) => ({
-      ...toHistogramRecord(service, timeMs, summary),
-      ...(isShared && { id: JSON.stringify([endMs, timeMs, service, operationId(summary)]) }),
+    const histograms = summaries.map(({ origin, timeMs, summary }) => ({
+      ...toHistogramRecord(origin.service, timeMs, summary),
+      ...(isShared && { id: JSON.stringify([endMs, timeMs, idOfSummary(origin, summary)]) }),
     }));
     this.unsaved.add(endMs, { traces, histograms });
     const oldestTick = this.pipeline.assembler.oldestTick ?? this.pipeline.tick;

@@ -4,6 +4,7 @@ import type { ControlLoop } from '../policy/control-loop.ts';
 import { ReportDeduplication } from '../policy/report-deduplication.ts';
 import { pinsByKey } from '../storage/saved-pins.ts';
 import type { RecoveryReader, StateReader, StoreWriter } from '../storage/store.ts';
+import { IncidentSaver } from './incident-saver.ts';
 import { LearnerSaver } from './learner-saver.ts';
 import type { EpochOutcome, PipelineService } from './pipeline-service.ts';
 import type { StoreHealth } from './store-health.ts';
@@ -29,6 +30,7 @@ export abstract class Coordinator {
   onPolicy: (service: string, policy: Policy) => void = () => {};
   protected readonly parts: CoordinatorParts;
   protected readonly saver: LearnerSaver;
+  private readonly incidentSaver: IncidentSaver;
   private readonly stored = new ReportDeduplication();
   private readonly storing = new Map<string, Promise<void>>();
   private saving: Promise<void> | undefined;
@@ -46,6 +48,7 @@ export abstract class Coordinator {
   constructor(parts: CoordinatorParts) {
     this.parts = parts;
     this.saver = new LearnerSaver(parts.control, parts.store, parts.limits.operations);
+    this.incidentSaver = new IncidentSaver(parts.control.learner.incidents, parts.store);
   }
 
   /** `body` is the report as it came. */
@@ -66,6 +69,7 @@ export abstract class Coordinator {
     const threads = Promise.all([pipeline.run('start'), reportWriter.run('start')]);
     threads.catch(() => {});
     await this.saver.restore();
+    await this.incidentSaver.restore();
     await this.loadPins();
     await runInSlices(control.reallocate());
     for (const receipt of await store.receipts())
@@ -90,7 +94,7 @@ export abstract class Coordinator {
   protected async write(): Promise<void> {
     const { pipeline, health } = this.parts;
     // Even with nothing new, a failing store is written to, to find out whether it works again.
-    const written = await Promise.allSettled([this.saver.save(), pipeline.run('save', health.failure !== undefined)]);
+    const written = await Promise.allSettled([this.saver.save(), this.incidentSaver.save(), pipeline.run('save', health.failure !== undefined)]);
     for (const outcome of written) if (outcome.status === 'rejected') throw outcome.reason;
     if (written.some((outcome) => outcome.status === 'fulfilled' && outcome.value)) health.succeeded();
   }
@@ -123,10 +127,11 @@ export abstract class Coordinator {
     this.pipelineCounts = counts;
     for (const each of assembled) {
       // A message between threads keeps an object's fields, and not its class.
-      for (const { summary } of each.summaries) {
-        for (const { histogram } of [summary.duration, summary.selfTime])
-          Object.setPrototypeOf(histogram, Histogram.prototype);
-      }
+      const distributions = [
+        ...each.summaries.flatMap(({ summary }) => [summary.duration, summary.selfTime]),
+        ...each.queueWaits.map(({ waits }) => waits),
+      ];
+      for (const { histogram } of distributions) Object.setPrototypeOf(histogram, Histogram.prototype);
       yield* this.parts.control.takeAssembled(each);
     }
   }

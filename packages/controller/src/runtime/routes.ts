@@ -8,6 +8,7 @@ import { backupRoute } from '../http/routes/backup.ts';
 import { flowRoutes } from '../http/routes/flows.ts';
 import { healthRoutes } from '../http/routes/health.ts';
 import { importRoute } from '../http/routes/import.ts';
+import { incidentRoutes } from '../http/routes/incidents.ts';
 import { operatorRoutes } from '../http/routes/operator.ts';
 import { otlpRoute } from '../http/routes/otlp.ts';
 import { pinRoutes } from '../http/routes/pins.ts';
@@ -64,6 +65,7 @@ export function routesOf(wiring: Wiring): Route[] {
       tags: (operation, signal) => queries.runUntil(signal, 'tags', operation),
       explodingNames: () => pipeline.run('explodingNames'),
     }),
+    ...incidentRoutes(() => control.learner.incidents.all()),
     ...steeringRoutes({ control, store, roster, health, bodyBytes: limits.bodyBytes }),
     ...pinRoutes({ store, ranked, apply: () => coordinator.applyPins().then(() => waiters.wakeThoseWithNews()) }),
     ...analysisRoutes({

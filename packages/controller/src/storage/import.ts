@@ -47,7 +47,7 @@ async function importBatch(
   }
   const histograms = summaries
     .drain()
-    .map(({ service, timeMs, summary }) => toHistogramRecord(service, timeMs, summary));
+    .map(({ origin, timeMs, summary }) => toHistogramRecord(origin.service, timeMs, summary));
   const id = createHash('sha256').update(write.spans.map(identity).join()).digest('hex');
   await store.write({ ...write, id, histograms });
 }

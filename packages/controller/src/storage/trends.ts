@@ -28,13 +28,13 @@ export function beliefPoints({ ranked, endpoints, epoch }: Learner, timeMs: numb
   return ranked
     .filter((operation, rank) => rank < NOTED.first || operation.serial % turns === epoch % turns)
     .map((operation) => {
-      const { utility, confidence, probability, endpoint, ownTime } = operation;
+      const { utility, confidence, endpoint, selfTime } = operation;
       const belief = endpoint && endpoints.get(endpoint)?.members.get(operation)?.belief;
       const fields = {
         utility,
         confidence,
-        probability,
-        meanMs: ownTime.current?.recent.mean ?? 0,
+        probability: operation.keptWith.probability,
+        meanMs: selfTime.recent.mean,
         belief: belief?.mean ?? utility,
         deviation: belief?.deviation ?? 0,
       };

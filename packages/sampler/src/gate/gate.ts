@@ -16,7 +16,7 @@ import { isBelow, traceRandom } from '../policy/trace-random.ts';
 import { isInstrumentationScope } from '../request/instrumentation-keys.ts';
 import { LocalRequest } from '../request/local-request.ts';
 import { noteAsyncContext } from '../rescue/start-context.ts';
-import { CLIENT, CONSUMER, contextApi, getSpan, INTERNAL, SERVER } from '../sdk/api.ts';
+import { CLIENT, CONSUMER, contextApi, getSpan, INTERNAL, PRODUCER, SERVER } from '../sdk/api.ts';
 import { presentContext, underExported } from '../sdk/exported-span.ts';
 import type { Decided, GatedTracer } from '../sdk/gated-tracer.ts';
 import { type SpanSampler, tableOf } from '../span-sampler.ts';
@@ -27,7 +27,7 @@ import { type FinisherOptions, type Losses, SpanFinisher } from './span-finisher
 import { followsParent, type SpanSource } from './span-source.ts';
 import type { SpanStart } from './span-start.ts';
 import { Timing, timingOf } from './timing.ts';
-import { callIdOf, withCallId, withoutCallId } from './trace-state.ts';
+import { callIdOf, sendTimeOf, withCallId, withoutCallId, withSendTime } from './trace-state.ts';
 
 /** The key under which every copy of the SDK looks for "do not trace this". */
 export const SUPPRESS_TRACING: symbol = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
@@ -49,6 +49,12 @@ function enclosingRequest({ parent, kind }: SpanStart): LocalRequest | undefined
   if (parent === undefined || kind === CONSUMER) return undefined;
   // Two instrumentations can each have a server span for the same request.
   return kind === SERVER && !parent.request.isOpen ? undefined : parent.request;
+}
+
+/** A consumer's producer is its parent or its first link. */
+function sendTimeFor({ parent, foreignParent, options }: SpanStart): number | undefined {
+  if (parent?.operation.key.kind === PRODUCER) return parent.request.origin + parent.start;
+  return sendTimeOf(foreignParent?.traceState) ?? sendTimeOf(options?.links?.[0]?.context?.traceState);
 }
 
 /** Runs `start` with the context that the SDK and the user's sampler should see. */
@@ -184,12 +190,14 @@ export class Gate {
     return this.skip(started, request, flow, sampling?.decision !== SamplingDecision.NOT_RECORD, { ids, sampling });
   }
 
-  private newRequest({ parent, foreignParent, kind }: SpanStart, traceId: string): LocalRequest {
+  private newRequest(started: SpanStart, traceId: string): LocalRequest {
+    const { parent, foreignParent, kind } = started;
     const isRemote = foreignParent?.isRemote === true;
     const caller =
       (parent ?? foreignParent) === undefined ? 'none' : isRemote || takesRequests(kind) ? 'remote' : 'unknown';
     const request = new LocalRequest(this.finisher, parent?.request.random ?? traceRandom(traceId), caller);
     if (isRemote) request.answersCallId = callIdOf(foreignParent?.traceState);
+    if (kind === CONSUMER) request.sentMs = sendTimeFor(started);
     return request;
   }
 
@@ -203,7 +211,7 @@ export class Gate {
     const span = new SkippedSpan(started, request, flow, isTraced);
     request.entry ??= span;
     span.decided = decided;
-    if (started.kind === CLIENT) span.outgoing = this.nameCall(span);
+    span.outgoing = this.outgoingContext(span, started.kind);
     return span;
   }
 
@@ -237,14 +245,16 @@ export class Gate {
       isDryRun: this.dryRun,
       sdkEnd: span.end,
     });
-    const outgoing = kind === CLIENT ? this.nameCall(timing) : undefined;
+    const outgoing = this.outgoingContext(timing, kind);
     if (outgoing !== undefined) presentContext(span, outgoing);
     return span;
   }
 
-  /** The context for the call that a client span makes, if that is to be paired with its callee. */
-  private nameCall(timing: Timing): SpanContext | undefined {
-    const callId = this.finisher.observer.callIdFor(timing.operation);
+  /** The context for a call or a message, where the other end is to be told more than the span's children are. */
+  private outgoingContext(timing: Timing, kind: SpanKind): SpanContext | undefined {
+    const { observer } = this.finisher;
+    if (kind === PRODUCER && observer.sendsTimes) return withSendTime(timing.flow, timing.request.origin + timing.start);
+    const callId = kind === CLIENT ? observer.callIdFor(timing.operation) : 0;
     const outgoing = callId === 0 ? undefined : withCallId(timing.flow, callId);
     if (outgoing !== undefined) timing.callId = callId;
     return outgoing;

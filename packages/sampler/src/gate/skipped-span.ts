@@ -26,7 +26,7 @@ const MAX_UNHELD_ANCESTORS = 64;
 
 /** A span that is only timed. It hands out its nearest kept ancestor's context, and can still be exported later. */
 export class SkippedSpan extends RememberingSpan implements Span {
-  /** Replaces `flow` towards a callee while it carries a call id. */
+  /** Replaces `flow` towards a callee while it carries a call id or a send time. */
   outgoing: SpanContext | undefined = undefined;
   /** What the user's sampler said, where it was asked. */
   decided: Decided | undefined = undefined;

@@ -8,6 +8,7 @@ import type { Clock } from './clock.ts';
 import type { SpanObserver } from './span-observer.ts';
 import type { Timing } from './timing.ts';
 import { headRateOf } from './trace-state.ts';
+import { UninterruptedTime } from './uninterrupted-time.ts';
 
 /** The burst bridges the epoch that passes before a policy can keep an operation that has turned slow. */
 const SLOW_RESCUES = { burst: 25, perSecond: 1 };
@@ -52,6 +53,7 @@ export class SpanFinisher {
   readonly roles: KeyRoles;
   readonly holdLimit: HoldLimit = new HoldLimit();
   readonly budget: RequestBudget = new RequestBudget();
+  readonly uninterrupted: UninterruptedTime = new UninterruptedTime();
   droppedAttributes = 0;
   /** Undefined until the SDK has recorded a span. */
   okIsFinal: boolean | undefined;

@@ -10,6 +10,8 @@ export type Outcome = 'kept' | 'skipped' | 'rescued' | 'untraced';
 
 /** The gate's one way out. The agent implements it. */
 export interface SpanObserver {
+  /** Whether a producer tells its consumer when the message was sent. */
+  readonly sendsTimes?: boolean;
   /** A positive id, unique across the fleet, when this client span should be paired with its callee. Otherwise 0. */
   callIdFor(operation: Operation): number;
   /** Called once for each span. `recorded` is the SDK's span, where there is one with its true children. */

@@ -24,6 +24,8 @@ export class Timing {
   /** The id of the call that this client span makes, or zero. */
   callId = 0;
   ended = false;
+  /** The part of its self time in which no other request's spans started or ended. */
+  uninterruptedUs = 0;
   /** Set once the SDK records the span. */
   exported: Exported | undefined = undefined;
   /** Whether it is skipped for good, and has let go of what a rescue would need. */
@@ -46,6 +48,7 @@ export class Timing {
     this.isTraced = isTraced;
     this.siblings = parent?.coverForChild(request);
     this.siblings?.childStarted(start);
+    request.finisher.uninterrupted.note(start, request, parent);
   }
 
   /** Whether this is its request's first span in the process. */
@@ -73,6 +76,7 @@ export class Timing {
   close(end: number): number {
     const selfTime = this.selfTimeUntil(end);
     this.ended = true;
+    this.request.finisher.uninterrupted.note(end, this.isEntry ? undefined : this.request, this);
     this.siblings?.childEnded(this.start, end);
     this.children?.close(end, this.isEntry ? undefined : this.siblings);
     this.children = undefined;

@@ -6,18 +6,34 @@ const OTEL_KEY = 'ot';
 const MAX_OTHER_MEMBERS = 31;
 const MAX_OTHER_LENGTH = 512 - 24;
 
-/** Adds a call's id for the callee to report, unless that could push out another vendor's entry. */
-export function withCallId(context: SpanContext, callId: number): SpanContext | undefined {
+/** No call id begins so, and the first release reads such a value as none. */
+const SEND_TIME_PREFIX = '@';
+
+/** Undefined if the entry could push out another vendor's. */
+function withEntry(context: SpanContext, value: string): SpanContext | undefined {
   const others = context.traceState?.serialize() ?? '';
   if (others.length > MAX_OTHER_LENGTH || others.split(',').length > MAX_OTHER_MEMBERS) return undefined;
-  const traceState = (context.traceState ?? createTraceState()).set(CALL_KEY, callId.toString(36));
-  return { ...context, traceState };
+  return { ...context, traceState: (context.traceState ?? createTraceState()).set(CALL_KEY, value) };
 }
+
+/** Adds a call's id for the callee to report. */
+export const withCallId = (context: SpanContext, callId: number): SpanContext | undefined =>
+  withEntry(context, callId.toString(36));
+
+/** Adds the Unix time at which a message is sent, so that its consumer can tell how long it waited. */
+export const withSendTime = (context: SpanContext, sentMs: number): SpanContext | undefined =>
+  withEntry(context, SEND_TIME_PREFIX + Math.round(sentMs).toString(36));
 
 /** Zero when the caller sent none. */
 export function callIdOf(state: TraceState | undefined): number {
   const callId = Number.parseInt(state?.get(CALL_KEY) ?? '0', 36);
   return Number.isSafeInteger(callId) && callId > 0 ? callId : 0;
+}
+
+export function sendTimeOf(state: TraceState | undefined): number | undefined {
+  const value = state?.get(CALL_KEY);
+  const sentMs = value?.startsWith(SEND_TIME_PREFIX) ? Number.parseInt(value.slice(1), 36) : 0;
+  return Number.isSafeInteger(sentMs) && sentMs > 0 ? sentMs : undefined;
 }
 
 function without(state: TraceState, key: string): TraceState | undefined {

@@ -34,7 +34,11 @@ export class LocalRequest implements Holder {
   /** Whether that has left this one out. */
   isThinned = false;
   isOpen = true;
-  private readonly finisher: SpanFinisher;
+  /** When the message that it handles was sent, in Unix time, if that is known. */
+  sentMs: number | undefined = undefined;
+  /** Belongs to the gate's observer. */
+  tally: unknown = undefined;
+  readonly finisher: SpanFinisher;
   private isRescued = false;
   private held: SkippedSpan[] | undefined = undefined;
   /** In a dry run, the operations of the spans that would be held. */

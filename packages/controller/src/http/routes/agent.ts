@@ -9,10 +9,12 @@ import {
   WIRE_TYPE,
 } from '@spanwise/agent/internal';
 import { z } from 'zod';
+import { serviceIdOf } from '../../model/origin.ts';
 import type { PolicyWaiters } from '../../policy/policy-waiters.ts';
 import { HttpError } from '../http-error.ts';
 import type { Metrics } from '../metrics.ts';
 import { type Route, route } from '../route.ts';
+import { ENVIRONMENT } from './query-values.ts';
 
 /** A report is decoded on the main thread. The largest sound one, of 20,000 operations, is about half this. */
 const MAX_REPORT_BYTES = 8 * 2 ** 20;
@@ -85,12 +87,15 @@ export const agentRoutes = ({ reports, waiters, metrics, schedule }: AgentParts)
     access: 'agent',
     query: z.object({
       service: z.string(),
+      ...ENVIRONMENT,
       known: z.string().default('').describe('The id of the policy that the agent has'),
       waitMs: z.coerce.number().min(0).default(0),
     }),
     gives: [WIRE_TYPE],
     answers: { 200: 'The schedule, and the policy if it is another. The header spanwise-epoch names its epoch' },
-    async handle({ query: { service, known, waitMs }, reply }) {
+    async handle({ query, reply }) {
+      const { known, waitMs } = query;
+      const service = serviceIdOf(query.service, query);
       if (waitMs > 0 && waiters.newerThan(service, known) === undefined) {
         await waiters.wait(service, known, Math.min(waitMs, POLL_HOLD_MS), (wake) => reply.raw.once('close', wake));
       }

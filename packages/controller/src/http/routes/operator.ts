@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { chooseOperation, NO_SUCH_OPERATION, type RankedOperation } from '../../analysis/tags/ranked-tags.ts';
+import { serviceIdOf } from '../../model/origin.ts';
 import type { ExplodingName } from '../../pipeline/exploding-names.ts';
 import type { ControlLoop } from '../../policy/control-loop.ts';
 import { idIn } from '../../receivers/formats/json-values.ts';
@@ -7,7 +8,7 @@ import type { Viewport } from '../../storage/history.ts';
 import type { DecisionReader } from '../../storage/store.ts';
 import { HttpError } from '../http-error.ts';
 import { type Route, route, sendJson } from '../route.ts';
-import { count, time } from './query-values.ts';
+import { count, ENVIRONMENT, time } from './query-values.ts';
 
 export interface OperatorParts {
   readonly control: Pick<ControlLoop, 'overview' | 'learner'>;
@@ -65,9 +66,12 @@ export const operatorRoutes = ({ control, store, trace, history, tags, exploding
     path: '/api/v1/policies',
     summary: "A service's policies, the newest first",
     access: 'operator',
-    query: z.object({ service: z.string(), limit: count(10_000).default(100) }),
+    query: z.object({ service: z.string(), ...ENVIRONMENT, limit: count(10_000).default(100) }),
     answers: { 200: 'Each with its time. Entries at the floor, which is traceShare, are left out' },
-    handle: async ({ query }) => ({ policies: await store.policies(query.service, query.limit) }),
+    async handle({ query }) {
+      const policies = await store.policies(serviceIdOf(query.service, query), query.limit);
+      return { policies: policies.map((record) => ({ ...record, service: query.service })) };
+    },
   }),
   route({
     method: 'GET',

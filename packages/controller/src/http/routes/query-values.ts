@@ -8,3 +8,8 @@ export const time: z.ZodType<number, string> = z
     /^\d+$/.test(text) ? Number(text) : /^\d{4}-\d\d-\d\d/.test(text) ? Date.parse(text) : Number.NaN,
   )
   .refine((ms) => ms >= 0 && ms < 1e14, { error: 'must be Unix milliseconds or an ISO 8601 time' });
+
+export const ENVIRONMENT: Record<'environment' | 'namespace', z.ZodDefault<z.ZodString>> = {
+  environment: z.string().default('').describe("The service's deployment.environment.name"),
+  namespace: z.string().default('').describe('Its service.namespace'),
+};

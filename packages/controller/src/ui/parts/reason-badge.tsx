@@ -8,6 +8,7 @@ const REASONS: Record<Reason, [Tone, string]> = {
   pinned: ['warn', 'An operator has pinned it.'],
   new: ['good', 'Too few of its spans have been seen to tell.'],
   budget: ['warn', 'The budget holds it down.'],
+  entry: ['plain', 'Entry spans are always kept.'],
 };
 
 export const ReasonBadge = ({ reason }: { reason: Reason }): JSX.Element => (

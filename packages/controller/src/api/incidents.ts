@@ -1,0 +1,78 @@
+export type IncidentKind = 'latency' | 'errors' | 'calls' | 'queueing' | 'saturation';
+
+/** Why an incident closed. `accepted` means that it lasted, and is now taken as normal. */
+export type Outcome = 'recovered' | 'trafficEnded' | 'accepted';
+
+export interface Cause {
+  readonly service: string;
+  /** As the ranking shows it. For a query it names the table, and for a queue the destination. */
+  readonly operation?: string;
+  readonly peer?: string;
+  /** Where only some replicas have it. */
+  readonly instance?: string;
+  /** Where it came with a release. */
+  readonly version?: string;
+  readonly exceptionType?: string;
+  readonly environment?: string;
+  readonly namespace?: string;
+}
+
+/** One figure before an incident and during it. */
+export interface Figures {
+  /** `unreported` is the share of the calls to a service that its spans are missing for. */
+  readonly measure: 'selfTimeMs' | 'errorRate' | 'callsPerRequest' | 'queueWaitMs' | 'unreported';
+  readonly before: number;
+  readonly after: number;
+}
+
+export interface Effect extends Figures {
+  readonly service: string;
+  readonly operation?: string;
+  readonly peer?: string;
+}
+
+export interface EndpointImpact {
+  readonly service: string;
+  readonly operation: string;
+  readonly requestsPerSecond: number;
+  readonly usualMs: number;
+  /** To the mean request. It is negative when a step is gone. */
+  readonly addedMs: number;
+  /** The share of its requests that fail because of it. */
+  readonly failedShare: number;
+}
+
+/** A value that the affected spans have and the others mostly lack, with its share among each. */
+export interface IncidentAttribute {
+  readonly key: string;
+  readonly value: string;
+  readonly share: number;
+  readonly usualShare: number;
+}
+
+/** One cause of trouble, from its start to its end. Stores hold these, so add fields and change none. */
+export interface Incident extends Figures {
+  readonly id: string;
+  readonly kind: IncidentKind;
+  /** The estimated onset, and when it was detected. */
+  readonly startMs: number;
+  readonly openedMs: number;
+  readonly endMs?: number;
+  readonly outcome?: Outcome;
+  readonly summary: string;
+  readonly cause: Cause;
+  /** The harm so far, in requests. One that took twice as long counts 1, and one that failed 5. */
+  readonly impact: number;
+  readonly endpoints: readonly EndpointImpact[];
+  readonly effects: readonly Effect[];
+  readonly attributes: readonly IncidentAttribute[];
+  /** Trace ids. */
+  readonly examples: { readonly before: readonly string[]; readonly during: readonly string[] };
+  /** The ids of incidents that proved to be effects of this one. */
+  readonly mergedIds?: readonly string[];
+}
+
+export interface Incidents {
+  /** Open and closed, the greatest impact first. */
+  readonly incidents: readonly Incident[];
+}

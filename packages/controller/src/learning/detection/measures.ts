@@ -1,0 +1,92 @@
+import { COUNT_STEP, DRIFT, IMAGINED_COUNT, IMAGINED_TIMES, STEP_SHARE, TIME_THRESHOLDS } from '../constants.ts';
+import { BINS_PER_LOG_UNIT, type Sample, TIME_OFFSET_MS } from '../sample.ts';
+import type { Trials } from './cusum.ts';
+
+export type Direction = 1 | -1;
+
+/** A place on a sample's axis, with the most values that lie beyond it while all is well. */
+export interface Threshold {
+  readonly direction: Direction;
+  readonly position: number;
+  readonly healthy: Trials;
+}
+
+/** All that the detector needs to know of one kind of value. */
+export interface Measure {
+  /** Added to a value before its logarithm is taken. */
+  readonly offset: number;
+  readonly isTime: boolean;
+  /** Whether a fall is a change to report. Otherwise it ends a warm-up. */
+  readonly reportsFalls: boolean;
+  /** The same ones in the same order, whatever the baseline. */
+  thresholdsFor(baseline: Sample, drift: number): Threshold[];
+}
+
+export const hitsIn = (sample: Sample, { direction, position }: Omit<Threshold, 'healthy'>): number =>
+  direction > 0 ? sample.countAbove(position) : sample.count - sample.countAbove(position);
+
+const logTolerance = (drift: number, leastRatio: number): number =>
+  Math.max(Math.log(leastRatio), DRIFT.tolerated * drift);
+
+/** Times are judged as if the whole baseline had drifted as far as is tolerated. */
+function timeThresholds(baseline: Sample, drift: number): Threshold[] {
+  const tolerance = logTolerance(drift, DRIFT.leastRatio.time) * BINS_PER_LOG_UNIT;
+  const count = baseline.count + IMAGINED_TIMES.count;
+  const positions = TIME_THRESHOLDS.quantiles.map((q) => baseline.positionOfQuantile(q));
+  const [median, highest] = [positions[0] as number, positions.at(-1) as number];
+  for (const multiple of TIME_THRESHOLDS.multiples) positions.push(highest + Math.log(multiple) * BINS_PER_LOG_UNIT);
+  const thresholds = positions.map((position): Threshold => {
+    const imagined = (IMAGINED_TIMES.count / 2) * Math.exp((IMAGINED_TIMES.index * (median - position)) / BINS_PER_LOG_UNIT);
+    return {
+      direction: 1,
+      position: position + tolerance,
+      healthy: { hits: baseline.countAbove(position) + imagined, count },
+    };
+  });
+  // A warm-up teaches a wide drift, which must not hide its end.
+  const below = median - logTolerance(DRIFT.initial, 1) * BINS_PER_LOG_UNIT;
+  thresholds.push({ direction: -1, position: below, healthy: { hits: count / 2, count } });
+  return thresholds;
+}
+
+/** A count cannot drift a little, so it is the odds of passing it that may. */
+function countThreshold(baseline: Sample, drift: number, direction: Direction, usual: number): Threshold {
+  const position =
+    direction > 0
+      ? Math.floor(baseline.positionOf(usual * COUNT_STEP)) + 1
+      : Math.floor(baseline.positionOf(usual / COUNT_STEP));
+  const hits = hitsIn(baseline, { direction, position }) + IMAGINED_COUNT;
+  const count = baseline.count + 2 * IMAGINED_COUNT;
+  const odds = (hits / (count - hits)) * Math.exp(logTolerance(drift, DRIFT.leastRatio.share));
+  return { direction, position, healthy: { hits: (count * odds) / (1 + odds), count } };
+}
+
+function countThresholds(baseline: Sample, drift: number): Threshold[] {
+  const { quantiles } = TIME_THRESHOLDS;
+  const at = (direction: Direction, q: number): Threshold =>
+    countThreshold(baseline, drift, direction, Math.round(baseline.quantile(q)));
+  // A fall is looked for only in a step that is common.
+  return [at(1, quantiles[0] as number), at(1, quantiles.at(-1) as number), at(-1, 1 - STEP_SHARE.common)];
+}
+
+export const TIME: Measure = { offset: TIME_OFFSET_MS, isTime: true, reportsFalls: false, thresholdsFor: timeThresholds };
+
+/** Calls in one request. */
+export const COUNT: Measure = { offset: 1, isTime: false, reportsFalls: true, thresholdsFor: countThresholds };
+
+/** Values that are 1 or 0, such as whether a span failed. */
+export const RATE: Measure = {
+  offset: 1,
+  isTime: false,
+  reportsFalls: false,
+  thresholdsFor: (baseline, drift) => [countThreshold(baseline, drift, 1, 0), countThreshold(baseline, drift, -1, 1)],
+};
+
+/** The most thresholds that any measure has. */
+export const MOST_THRESHOLDS: number = TIME_THRESHOLDS.quantiles.length + TIME_THRESHOLDS.multiples.length + 1;
+
+/** What is averaged to compare replicas or epochs. Logarithms keep one outlier from deciding. */
+export const levelSumOf = (sample: Sample, { isTime }: Measure): number => (isTime ? sample.logSum : sample.sum);
+
+export const levelVarianceOf = (sample: Sample, { isTime }: Measure): number =>
+  isTime ? sample.logVariance : sample.variance;

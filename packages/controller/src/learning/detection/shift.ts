@@ -1,0 +1,162 @@
+import { MEMORY, RECOVERY, STILL_GROWING } from '../constants.ts';
+import type { Replica } from '../replica.ts';
+import type { Sample } from '../sample.ts';
+import { logLikelihood } from './cusum.ts';
+import { type Direction, hitsIn } from './measures.ts';
+
+export interface LevelTotals {
+  count: number;
+  /** Of what `levelSumOf` adds up. */
+  sum: number;
+}
+
+/** The threshold that best tells a shift's values from the baseline's, and the share of each that lies beyond it. */
+interface Separation {
+  readonly direction: Direction;
+  readonly position: number;
+  readonly before: number;
+  readonly after: number;
+}
+
+export type SavedShift = Pick<Shift, 'direction' | 'startMs' | 'isAlarm' | 'steadySinceMs' | 'epochs'> & {
+  after: number[];
+};
+
+/** The epochs since a signal seems to have changed, kept apart from its baseline. */
+export class Shift {
+  direction: Direction;
+  /** The estimated onset. */
+  startMs: number;
+  isAlarm = false;
+  /** Whether it alarmed while more load or a general slowdown could account for it. */
+  beganUnderPressure = false;
+  epochs = 0;
+  steadySinceMs: number;
+  readonly after: Sample;
+  readonly byReplica: Map<Replica, LevelTotals> = new Map();
+  /** The evidence that it is over, and since when. */
+  recovery = 0;
+  recoveredMs = 0;
+  /** An alarm's latest epochs. They join `after` only once a later one shows that the shift went on. */
+  readonly undecided: Sample;
+  private readonly before: Sample;
+  /** Its first epoch, of which a part came before the onset. */
+  private first: { readonly sample: Sample; readonly endMs: number } | undefined;
+  private steadyMean = 0;
+  private separated: Separation | undefined;
+
+  constructor(before: Sample, direction: Direction, startMs: number) {
+    this.before = before;
+    this.direction = direction;
+    this.startMs = this.steadySinceMs = startMs;
+    this.after = before.copy().clear();
+    this.undecided = this.after.copy();
+  }
+
+  /** The rise of the mean, or of the typical value if that is more, since one outlier in the baseline can hide the first. */
+  get excess(): number {
+    const { before, after } = this;
+    const typical = before.variance > before.mean ** 2 && before.typical > 0 ? after.typical - before.typical : -Infinity;
+    return Math.max(after.mean - before.mean, this.direction > 0 ? typical : -Infinity);
+  }
+
+  /** The same, less what a few large values may have added by chance. */
+  get sureExcess(): number {
+    const { before, after } = this;
+    const error = Math.sqrt(after.variance / after.count);
+    return Math.max(after.mean - before.mean - error, Math.min(this.excess, after.typical - before.typical));
+  }
+
+  /** The share of the values that it has moved. */
+  get affectedShare(): number {
+    const { before, after } = this.separation;
+    return Math.max(0, (after - before) / (1 - before || 1));
+  }
+
+  /** How much it has moved each of those. */
+  get excessWhenAffected(): number {
+    return this.excess / (this.affectedShare || 1);
+  }
+
+  /** For an epoch before the alarm. */
+  add(epoch: Sample, endMs: number): void {
+    if (this.epochs++ === 0) this.first = { sample: epoch.copy(), endMs };
+    this.after.merge(epoch);
+    this.separated = undefined;
+  }
+
+  /** For an epoch after the alarm. */
+  follow(epoch: Sample, startMs: number, endMs: number): void {
+    this.epochs++;
+    const { separation, undecided, after } = this;
+    const trials = { hits: hitsIn(epoch, separation), count: epoch.count };
+    // Neither share is taken as certain, so that one stray value decides nothing.
+    const margin = Math.max(1e-6, (separation.after - separation.before) / 10);
+    const gain = logLikelihood(trials, separation.before + margin) - logLikelihood(trials, Math.max(margin, separation.after - margin));
+    const lasted = (trials.hits / trials.count - separation.before) / (separation.after - separation.before);
+    if (this.recovery === 0) this.recoveredMs = startMs + (endMs - startMs) * Math.min(1, Math.max(0, lasted || 0));
+    this.recovery = this.affectedShare > 0 ? Math.max(0, this.recovery + Math.min(gain, RECOVERY.inEpoch)) : Infinity;
+    if (this.recovery === 0) {
+      this.leaveOutFirstEpoch();
+      const remains = this.first ? 1 : after.age(MEMORY.change);
+      for (const totals of this.byReplica.values()) Object.assign(totals, { count: totals.count * remains, sum: totals.sum * remains });
+      after.merge(undecided);
+      undecided.clear();
+      this.separated = undefined;
+    }
+    undecided.merge(epoch);
+    if (after.mean <= this.steadyMean * STILL_GROWING) return;
+    if (this.steadyMean > 0) this.steadySinceMs = endMs;
+    this.steadyMean = after.mean;
+  }
+
+  /** For a creep, which began long before it could be told. */
+  dateBack(startMs: number): void {
+    this.startMs = startMs;
+    this.first = undefined;
+  }
+
+  /** Whether an epoch lies so far beyond this shift that it begins another. */
+  isOutgrownBy(epoch: Sample): boolean {
+    const far = this.after.positionOf(this.after.quantile(0.98) * 2 + 1);
+    return this.direction > 0 && epoch.count >= 5 && epoch.shareAbove(far) > 0.5;
+  }
+
+  save(): SavedShift {
+    const { direction, startMs, isAlarm, steadySinceMs, epochs } = this;
+    return { direction, startMs, isAlarm, steadySinceMs, epochs, after: this.after.save() };
+  }
+
+  restore({ after, ...fields }: SavedShift): this {
+    this.after.restore(after);
+    return Object.assign(this, fields);
+  }
+
+  /** Where several thresholds do equally well, it takes the one in the middle. */
+  private get separation(): Separation {
+    if (this.separated) return this.separated;
+    const { before, after, direction } = this;
+    const first = Math.min(before.firstBin, after.firstBin);
+    const all = Array.from({ length: Math.max(before.endBin, after.endBin) - first + 1 }, (_, at): Separation => {
+      const place = { direction, position: first + at };
+      return { ...place, before: hitsIn(before, place) / before.count, after: hitsIn(after, place) / after.count };
+    });
+    const widest = all.reduce((most, each) => Math.max(most, each.after - each.before), 0);
+    const best = all.filter((each) => each.after - each.before >= widest * 0.95);
+    this.separated = best[best.length >> 1] ?? (all[0] as Separation);
+    return this.separated;
+  }
+
+  /** Once later epochs show the shift's full size, the first one's part of it says when in that epoch it began. */
+  private leaveOutFirstEpoch(): void {
+    const { first, after } = this;
+    if (first === undefined || after.count < 2 * first.sample.count + 5) return;
+    after.merge(first.sample, -1);
+    this.first = this.separated = undefined;
+    const { separation } = this;
+    const share = hitsIn(first.sample, separation) / first.sample.count;
+    const part = (share - separation.before) / (separation.after - separation.before);
+    const epochMs = first.endMs - this.startMs;
+    if (part < 1) this.startMs = first.endMs - epochMs * Math.max(0, part);
+  }
+}

@@ -1,0 +1,259 @@
+import type { Distribution } from '@spanwise/agent/internal';
+import type { Outcome } from '../../api/incidents.ts';
+import { entryOf } from '../../model/entry-of.ts';
+import {
+  EVIDENCE,
+  FIRST_EPOCHS,
+  MEMORY,
+  MOST_EVIDENCE,
+  MOST_TRIALS_IN_EPOCH,
+  RECOVERY,
+  TRAFFIC_ENDED,
+  WARY_AFTER_BURST_MS,
+} from '../constants.ts';
+import type { Replica } from '../replica.ts';
+import { Sample } from '../sample.ts';
+import { Cusum } from './cusum.ts';
+import { Drift } from './drift.ts';
+import { type Direction, hitsIn, levelSumOf, type Measure, type Threshold } from './measures.ts';
+import { type LevelTotals, type SavedShift, Shift } from './shift.ts';
+import { type SavedReference, SlowReference } from './slow-reference.ts';
+
+export interface Epoch {
+  readonly startMs: number;
+  readonly endMs: number;
+  readonly alarmLevel: number;
+  readonly acceptAfterMs: number;
+}
+
+/** A stored format. Add fields freely, and change or remove one only with a migration. */
+export interface SavedSignal {
+  baseline: number[];
+  drift: number[];
+  epochs: number;
+  lastMs: number;
+  waryUntilMs?: number;
+  sums?: number[];
+  evidence?: number;
+  shift?: SavedShift;
+  reference?: SavedReference;
+}
+
+/** One stream of times, rates or counts, with its baseline and the detector that watches it. */
+export class Signal {
+  readonly measure: Measure;
+  readonly baseline: Sample;
+  /** The values of the epoch under way. */
+  readonly gathered: Sample;
+  /** Present from the first evidence of a change until that has faded, or until the alarm ends. */
+  shift: Shift | undefined;
+  /** How the latest alarm ended. */
+  ending: { readonly outcome: Outcome; readonly atMs: number } | undefined;
+  /** The end of the latest epoch with any values. */
+  lastMs = 0;
+  private epochs = 0;
+  private readonly cusum = new Cusum();
+  private drift = new Drift();
+  private reference: SlowReference | undefined;
+  private creepStartMs: number | undefined;
+  private waryUntilMs = 0;
+  private meanGapMs = 0;
+  private readonly parts: (LevelTotals & { readonly replica: Replica })[] = [];
+
+  constructor(measure: Measure) {
+    this.measure = measure;
+    this.baseline = new Sample(measure.offset);
+    this.gathered = new Sample(measure.offset);
+  }
+
+  /** For the shift, if there is one. */
+  get evidence(): number {
+    return this.shift ? this.cusum.evidence : 0;
+  }
+
+  get isSuspect(): boolean {
+    return this.evidence >= EVIDENCE.suspect;
+  }
+
+  add(value: number, count: number, replica?: Replica): void {
+    const { gathered, measure } = this;
+    const sum = levelSumOf(gathered, measure);
+    gathered.add(value, count);
+    if (replica && count > 0) this.notePart(replica, count, levelSumOf(gathered, measure) - sum);
+  }
+
+  addDistribution(distribution: Distribution, replica: Replica): void {
+    const { gathered, measure } = this;
+    const [count, sum] = [gathered.count, levelSumOf(gathered, measure)];
+    gathered.addDistribution(distribution);
+    if (gathered.count > count) this.notePart(replica, gathered.count - count, levelSumOf(gathered, measure) - sum);
+  }
+
+  /** `together` is the number of values that come from one request, and so count as one trial. Unless `isLearning`, the baseline stays as it is. */
+  closeEpoch(epoch: Epoch, together = 1, isLearning = true): void {
+    const { gathered, baseline, shift } = this;
+    if (gathered.count === 0) {
+      this.noticeEndOfTraffic(epoch.endMs);
+      return;
+    }
+    if (this.lastMs > 0) this.meanGapMs += (epoch.endMs - this.lastMs - this.meanGapMs) / MEMORY.recent.epochs;
+    this.lastMs = epoch.endMs;
+    this.epochs++;
+    gathered.scale(Math.min(1 / together, MOST_TRIALS_IN_EPOCH / gathered.count));
+    const isAsEver = gathered.variance < 1e-12 && baseline.variance < 1e-12 && gathered.mean === baseline.mean;
+    if (shift?.isAlarm) this.followAlarm(shift, epoch);
+    else if (baseline.count === 0 || (isAsEver && shift === undefined)) this.addToBaseline(gathered, 1);
+    else this.lookForChange(epoch, isLearning);
+    gathered.clear();
+    this.parts.length = 0;
+  }
+
+  /** Makes the present level the normal one. */
+  accept(atMs: number): void {
+    const { shift, baseline } = this;
+    if (shift === undefined) return;
+    baseline.clear().merge(shift.after);
+    this.reference = undefined;
+    this.endShift({ outcome: 'accepted', atMs });
+  }
+
+  /** Ends an alarm whose values have stopped coming. */
+  noticeEndOfTraffic(nowMs: number): void {
+    if (this.shift?.isAlarm && nowMs - this.lastMs > Math.max(TRAFFIC_ENDED.ms, this.meanGapMs * TRAFFIC_ENDED.gaps))
+      this.endShift({ outcome: 'trafficEnded', atMs: this.lastMs });
+  }
+
+  save(): SavedSignal {
+    const { epochs, lastMs, waryUntilMs, shift } = this;
+    const { sums, evidence } = this.cusum;
+    return {
+      ...{ baseline: this.baseline.save(), drift: this.drift.save(), epochs, lastMs },
+      ...(waryUntilMs > lastMs && { waryUntilMs }),
+      ...(shift && { sums, evidence, shift: shift.save() }),
+      reference: this.reference?.save(),
+    };
+  }
+
+  restore({ baseline, drift, epochs, lastMs, waryUntilMs = 0, sums = [], evidence = 0, shift, reference }: SavedSignal): this {
+    this.baseline.restore(baseline);
+    this.drift.restore(drift);
+    Object.assign(this.cusum, { sums, evidence });
+    this.shift = shift && new Shift(this.baseline, shift.direction, shift.startMs).restore(shift);
+    this.reference = reference && new SlowReference().restore(reference);
+    return Object.assign(this, { epochs, lastMs, waryUntilMs });
+  }
+
+  private lookForChange(epoch: Epoch, isLearning: boolean): void {
+    const { cusum, gathered } = this;
+    const direction = this.test(epoch, isLearning);
+    if (isLearning) this.drift.add(gathered, this.baseline, this.measure);
+    const { evidence, earlierEvidence } = cusum;
+    const isHealthy = evidence <= EVIDENCE.healthy;
+    const beginsNow = earlierEvidence <= EVIDENCE.healthy || evidence > 5 * earlierEvidence;
+    if (this.shift && (isHealthy || beginsNow || direction !== this.shift.direction)) this.dismiss(this.shift);
+    if (isHealthy && !isLearning) return;
+    if (isHealthy) {
+      this.addToBaseline(gathered, 1);
+      this.drift.confirm();
+      this.lookForCreep(epoch.endMs);
+      return;
+    }
+    this.shift ??= new Shift(this.baseline, direction, epoch.startMs);
+    this.shift.add(gathered, epoch.endMs);
+    this.addParts(this.shift);
+    if (direction > 0 || this.measure.reportsFalls) this.shift.isAlarm = evidence >= epoch.alarmLevel;
+    else if (evidence >= RECOVERY.evidence) this.endWarmUp(epoch.endMs);
+    if (this.shift?.isAlarm && this.creepStartMs !== undefined) this.shift.dateBack(this.creepStartMs);
+  }
+
+  /** Returns the direction with the most evidence. */
+  private test({ alarmLevel, endMs }: Epoch, isLearning: boolean): Direction {
+    const { cusum, gathered, shift, measure } = this;
+    const thresholds = measure.thresholdsFor(this.baseline, this.drift.deviation);
+    const watchesFalls = measure.reportsFalls || (isLearning && this.epochs < FIRST_EPOCHS);
+    const mostGain = endMs < this.waryUntilMs ? alarmLevel / 2.5 : MOST_EVIDENCE.forAll;
+    cusum.beginEpoch();
+    for (const [index, threshold] of thresholds.entries()) {
+      if (threshold.direction < 0 && !watchesFalls) continue;
+      const { hits, count } = threshold.healthy;
+      // If nothing has changed, the epochs under suspicion are as good a guide as the baseline.
+      const healthy = shift
+        ? { hits: hits + hitsIn(shift.after, threshold), count: count + shift.after.count }
+        : threshold.healthy;
+      cusum.add(index, { hits: hitsIn(gathered, threshold), count: gathered.count }, healthy, mostGain);
+    }
+    return (thresholds[cusum.leader] as Threshold).direction;
+  }
+
+  private followAlarm(alarm: Shift, { startMs, endMs, acceptAfterMs }: Epoch): void {
+    const { gathered } = this;
+    if (alarm.isOutgrownBy(gathered)) {
+      this.shift = Object.assign(new Shift(this.baseline, 1, startMs), { isAlarm: true });
+      this.shift.add(gathered, endMs);
+      this.addParts(this.shift);
+      return;
+    }
+    alarm.follow(gathered, startMs, endMs);
+    if (alarm.recovery === 0) this.addParts(alarm);
+    if (alarm.recovery >= RECOVERY.evidence) {
+      if (alarm.recoveredMs - alarm.startMs <= 2.5 * (endMs - startMs)) this.waryUntilMs = endMs + WARY_AFTER_BURST_MS;
+      this.endShift({ outcome: 'recovered', atMs: alarm.recoveredMs });
+    } else if (endMs - alarm.steadySinceMs >= acceptAfterMs) {
+      this.accept(endMs);
+    }
+  }
+
+  private lookForCreep(nowMs: number): void {
+    if (!this.measure.isTime) return;
+    this.reference ??= new SlowReference();
+    const { reference, baseline, drift } = this;
+    const hasCrept = reference.follow(baseline, drift.deviation, nowMs);
+    this.creepStartMs = hasCrept ? reference.takenMs : undefined;
+    if (!hasCrept) return;
+    // The next epochs are tested against the old level.
+    baseline.clear().merge(reference.sample);
+    drift.resumeFrom(baseline.logMean, reference.drift);
+  }
+
+  private endWarmUp(nowMs: number): void {
+    this.accept(nowMs);
+    this.drift = new Drift();
+  }
+
+  private dismiss(shift: Shift): void {
+    this.addToBaseline(shift.after, shift.epochs);
+    this.shift = undefined;
+  }
+
+  private addToBaseline(values: Sample, epochs: number): void {
+    this.baseline.age(MEMORY.baseline, epochs);
+    this.baseline.merge(values);
+  }
+
+  private endShift(ending: Signal['ending']): void {
+    const { baseline } = this;
+    this.ending = ending;
+    this.shift = this.creepStartMs = undefined;
+    this.cusum.reset();
+    this.drift.resumeFrom(levelSumOf(baseline, this.measure) / baseline.count);
+  }
+
+  private notePart(replica: Replica, count: number, sum: number): void {
+    const last = this.parts.at(-1);
+    if (last?.replica !== replica) {
+      this.parts.push({ replica, count, sum });
+      return;
+    }
+    last.count += count;
+    last.sum += sum;
+  }
+
+  private addParts({ byReplica }: Shift): void {
+    const weight = this.gathered.count / this.parts.reduce((all, { count }) => all + count, 0);
+    for (const { replica, count, sum } of this.parts) {
+      const totals = entryOf(byReplica, replica, () => ({ count: 0, sum: 0 }));
+      totals.count += count * weight;
+      totals.sum += sum * weight;
+    }
+  }
+}

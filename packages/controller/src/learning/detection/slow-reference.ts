@@ -1,0 +1,45 @@
+import { HOUR_MS, MINUTE_MS } from '../../model/time-units.ts';
+import { CREEP, DRIFT, MEMORY } from '../constants.ts';
+import { Sample } from '../sample.ts';
+
+export interface SavedReference {
+  sample: number[];
+  drift: number;
+  takenMs: number;
+  level: number;
+  updatedMs: number;
+}
+
+/** A baseline follows a creep and so hides it. This is the baseline as it was before it began to rise too fast. */
+export class SlowReference {
+  sample: Sample = new Sample();
+  drift = 0;
+  takenMs = 0;
+  /** The highest mean logarithm that the baseline may have reached by now, without a creep. */
+  private level = Infinity;
+  private updatedMs = 0;
+
+  /** Returns whether the baseline has crept away. */
+  follow(baseline: Sample, drift: number, nowMs: number): boolean {
+    if (nowMs - this.updatedMs < MINUTE_MS / 2 || baseline.count < MEMORY.recent.count) return false;
+    const allowed = this.level + (Math.log(CREEP.ratioPerHour) * (nowMs - this.updatedMs)) / HOUR_MS;
+    this.level = Math.min(allowed, baseline.logMean);
+    this.updatedMs = nowMs;
+    const risen = baseline.logMean - this.level;
+    if (risen < Math.log(DRIFT.leastRatio.time) / 2) {
+      this.sample.clear().merge(baseline);
+      this.drift = drift;
+      this.takenMs = nowMs;
+    }
+    return risen > Math.log(CREEP.ratio);
+  }
+
+  save(): SavedReference | undefined {
+    const { drift, takenMs, level, updatedMs } = this;
+    return updatedMs === 0 ? undefined : { sample: this.sample.save(), drift, takenMs, level, updatedMs };
+  }
+
+  restore({ sample, ...numbers }: SavedReference): this {
+    return Object.assign(this, numbers, { sample: new Sample().restore(sample) });
+  }
+}

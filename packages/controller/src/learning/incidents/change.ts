@@ -1,0 +1,68 @@
+import { operationId } from '@spanwise/sampler/internal';
+import { SHARP, STEP_SHARE } from '../constants.ts';
+import type { Shift } from '../detection/shift.ts';
+import type { Signal } from '../detection/signal.ts';
+import type { OperationState } from '../operation-state.ts';
+import type { ServiceState } from '../service-state.ts';
+
+export type ChangeKind = 'latency' | 'errors' | 'calls' | 'queueing' | 'silence';
+
+/** A signal that has alarmed or is suspect, and what it is a signal of. */
+export interface Change {
+  /** The same in every epoch, and after a restart. */
+  readonly key: string;
+  readonly kind: ChangeKind;
+  readonly service: ServiceState;
+  /** For a silent service, its busiest caller. */
+  readonly operation: OperationState;
+  /** For calls, the operation in whose requests they are counted. */
+  readonly entry?: OperationState;
+  readonly signal: Signal;
+  readonly shift: Shift;
+  readonly startMs: number;
+}
+
+const POOL_WAIT = /pool.*(connect|acquire|checkout|wait|get)|(acquire|get|checkout)\W?(db\W?)?conn|conn\w*\W(acquire|checkout)/i;
+
+/** Whether its spans are the wait for a connection, by the names that the common pools' instrumentations give those. */
+export const isPoolWait = ({ name }: OperationState): boolean => POOL_WAIT.test(name);
+
+/** Whether nearly every call has become several times slower. */
+export const isSharp = ({ shift, signal }: Change, ratio: number = SHARP.ratio): boolean =>
+  shift.affectedShare >= SHARP.share && shift.after.typical >= signal.baseline.typical * ratio;
+
+/** The share of requests that run a step at all. */
+export const runningShares = ({ signal: { baseline }, shift: { after } }: Change): { before: number; after: number } => ({
+  before: baseline.shareAbove(1),
+  after: after.shareAbove(1),
+});
+
+/** One that only falls is no trouble, unless it counts the calls of a common step. */
+const hasChanged = (signal: Signal | undefined): signal is Signal & { shift: Shift } =>
+  signal?.shift !== undefined &&
+  (signal.shift.isAlarm || signal.isSuspect) &&
+  (signal.shift.direction > 0 || (signal.measure.reportsFalls && signal.baseline.shareAbove(1) >= STEP_SHARE.common));
+
+function changeOf(kind: ChangeKind, signal: Signal & { shift: Shift }, operation: OperationState, entry?: OperationState): Change {
+  const { shift } = signal;
+  const key = JSON.stringify([kind, operation.home.id, operationId(operation.key), entry && operationId(entry.key)]);
+  return { key, kind, service: operation.home, operation, entry, signal, shift, startMs: shift.startMs };
+}
+
+export function addChangesOf(operation: OperationState, changes: Change[]): void {
+  const { selfTime, errors, queueWait, steps } = operation;
+  const time = selfTime.current;
+  if (hasChanged(time)) changes.push(changeOf('latency', time, operation));
+  if (hasChanged(errors)) changes.push(changeOf('errors', errors, operation));
+  if (hasChanged(queueWait)) changes.push(changeOf('queueing', queueWait, operation));
+  for (const [step, calls] of steps?.calls ?? [])
+    if (hasChanged(calls)) changes.push(changeOf('calls', calls, step, operation));
+}
+
+export function addSilenceOf(service: ServiceState, changes: Change[]): void {
+  const { silence, callers, heardMs } = service;
+  if (!hasChanged(silence) || callers.size === 0) return;
+  if (service.unheardEpochs > 0) silence.shift.dateBack(Math.min(heardMs, silence.shift.startMs));
+  const busiest = [...callers].reduce((a, b) => (b.traffic.spans > a.traffic.spans ? b : a));
+  changes.push({ ...changeOf('silence', silence, busiest), key: JSON.stringify(['silence', service.id]), service });
+}

@@ -1,0 +1,97 @@
+import { entryOf } from '../../model/entry-of.ts';
+import { RELEASE_MS, REPLICA, WARM_UP_MS } from '../constants.ts';
+import { levelSumOf, levelVarianceOf } from '../detection/measures.ts';
+import type { LevelTotals } from '../detection/shift.ts';
+import type { Replica } from '../replica.ts';
+import type { Change } from './change.ts';
+
+/** Which of a service's processes have a change. */
+export interface Extent {
+  /** Where only some do. */
+  readonly replicas: readonly Replica[];
+  /** Where it came with a release. */
+  readonly version: string | undefined;
+  /** The mean among those replicas or in that version, for a rate or a count. */
+  readonly level: number | undefined;
+  /** Whether only processes that are still warming up have it. */
+  readonly isWarmUp: boolean;
+}
+
+/** The replicas' totals, compared with the baseline. */
+class Comparison {
+  readonly replicas: readonly Replica[];
+  private readonly change: Change;
+  private readonly baselineLevel: number;
+
+  constructor(change: Change) {
+    const { baseline, measure } = change.signal;
+    this.change = change;
+    this.replicas = [...change.shift.byReplica.keys()];
+    this.baselineLevel = levelSumOf(baseline, measure) / baseline.count;
+  }
+
+  totalsOf(replicas: readonly Replica[]): LevelTotals {
+    const all = replicas.map((replica) => this.change.shift.byReplica.get(replica) as LevelTotals);
+    return all.reduce((a, b) => ({ count: a.count + b.count, sum: a.sum + b.sum }), { count: 0, sum: 0 });
+  }
+
+  /** How far they have moved in the change's direction. */
+  movedIn(replicas: readonly Replica[]): number {
+    const { count, sum } = this.totalsOf(replicas);
+    return count > 0 ? (sum / count - this.baselineLevel) * this.change.shift.direction : 0;
+  }
+
+  others(some: readonly Replica[]): Replica[] {
+    const chosen = new Set(some);
+    return this.replicas.filter((replica) => !chosen.has(replica));
+  }
+
+  /** Whether the rest, if there is any, shows little of the change. */
+  isConfinedTo(some: readonly Replica[]): boolean {
+    return some.length > 0 && this.movedIn(this.others(some)) <= this.movedIn(some) * REPLICA.restShare;
+  }
+
+  /** The same, and surely so. */
+  standsOut(some: readonly Replica[], rest: readonly Replica[]): boolean {
+    const { shift, signal } = this.change;
+    const inverseCounts = 1 / this.totalsOf(some).count + 1 / this.totalsOf(rest).count;
+    const error = Math.sqrt(levelVarianceOf(shift.after, signal.measure) * inverseCounts);
+    const [moved, restMoved] = [this.movedIn(some), this.movedIn(rest)];
+    return moved - restMoved >= REPLICA.errors * error && restMoved <= moved * REPLICA.restShare;
+  }
+}
+
+function replicasThatStandOut(comparison: Comparison): Replica[] {
+  const { replicas } = comparison;
+  const overall = comparison.movedIn(replicas);
+  const rest = replicas.filter((replica) => comparison.movedIn([replica]) <= overall);
+  const some = comparison.others(rest).filter((replica) => comparison.standsOut([replica], rest));
+  return some.length > 0 && some.length <= replicas.length / 2 && comparison.isConfinedTo(some) ? some : [];
+}
+
+function replicasOfRelease({ service, startMs }: Change, comparison: Comparison): Replica[] {
+  const byVersion = new Map<string, Replica[]>();
+  for (const replica of comparison.replicas) entryOf(byVersion, replica.version, () => []).push(replica);
+  byVersion.delete('');
+  const isNew = (version: string): boolean => Math.abs(startMs - (service.releases.get(version) ?? -Infinity)) <= RELEASE_MS;
+  const found = [...byVersion].findLast(([version, some]) =>
+    isNew(version) ? comparison.isConfinedTo(some) : byVersion.size > 1 && comparison.standsOut(some, comparison.others(some)),
+  );
+  return found?.[1] ?? [];
+}
+
+export function extentOf(change: Change, nowMs: number): Extent {
+  const comparison = new Comparison(change);
+  const released = replicasOfRelease(change, comparison);
+  const standingOut = replicasThatStandOut(comparison);
+  // In a rolling release, the replicas that stand out are merely the first.
+  const isRelease = released.length > 0 && standingOut.length >= released.length;
+  const { count, sum } = comparison.totalsOf(released.length > 0 ? released : standingOut);
+  const young = comparison.replicas.filter(({ startMs }) => nowMs - startMs < WARM_UP_MS);
+  return {
+    replicas: isRelease && young.length > 0 ? [] : standingOut,
+    version: released[0]?.version,
+    level: count > 0 && !change.signal.measure.isTime ? sum / count : undefined,
+    isWarmUp: comparison.isConfinedTo(young),
+  };
+}

@@ -1,0 +1,182 @@
+import { createHash } from 'node:crypto';
+import type { Incident, Outcome } from '../../api/incidents.ts';
+import { EPOCHS_TO_MERGE, ONSET_SLACK_MS, REOPEN_MS, TRAFFIC_ENDED } from '../constants.ts';
+import type { Signal } from '../detection/signal.ts';
+import type { OperationState } from '../operation-state.ts';
+import type { Group } from './causes.ts';
+import type { Description } from './description.ts';
+
+/** Beyond this many, the oldest closed incidents are forgotten. */
+export const MOST_CLOSED = 1000;
+
+/** A stored format. Add fields freely, and change or remove one only with a migration. */
+export interface IncidentRecord {
+  incident: Incident;
+  /** The key of the change that is its cause, and those of its effects that matter. */
+  headKey: string;
+  effectKeys: string[];
+  /** The latest epoch that showed its cause. */
+  seenMs: number;
+}
+
+/** What is known of an open incident only while this controller runs. */
+interface Live {
+  readonly signal: Signal;
+  readonly operation: OperationState;
+  /** The wait of a queue that its cause has left backed up. */
+  readonly draining?: Signal;
+  /** The latest epochs in a row in which it has seemed a part of an older incident. */
+  readonly epochsTogether?: number;
+}
+
+const sameCause = ({ cause, measure }: Description['fields'], other: Incident): boolean =>
+  measure === other.measure && JSON.stringify(cause) === JSON.stringify(other.cause);
+
+/** Follows each cause of trouble from epoch to epoch, and keeps the record of it. */
+export class IncidentLog {
+  open: IncidentRecord[] = [];
+  /** In the order in which they closed. */
+  closed: IncidentRecord[] = [];
+  /** These count the changes to each list, so that only what is new need be stored. */
+  readonly revisions = { open: 0, closed: 0 };
+  private readonly live = new WeakMap<IncidentRecord, Live>();
+  /** Until then, a change that has been an incident's effect opens none of its own. */
+  private readonly explainedUntilMs = new Map<string, number>();
+  private firstMs: number | undefined;
+
+  /** Open and closed, the greatest impact first. */
+  all(): Incident[] {
+    return [...this.open, ...this.closed].map(({ incident }) => incident).sort((a, b) => b.impact - a.impact);
+  }
+
+  /** The causes of the open ones, the least harmful first. */
+  causes(): OperationState[] {
+    const byImpact = this.open.toSorted((a, b) => a.incident.impact - b.incident.impact);
+    return byImpact.flatMap((record) => this.live.get(record)?.operation ?? []);
+  }
+
+  /** Returns the groups that are incidents. */
+  update(groups: readonly Group[], describe: (group: Group) => Description, nowMs: number): Set<Group> {
+    this.firstMs ??= nowMs;
+    const groupOf = new Map(groups.flatMap((group) => group.members.map(({ key }) => [key, group])));
+    const taken = new Map<Group, IncidentRecord>();
+    for (const record of [...this.open]) {
+      const group = groupOf.get(record.headKey) ?? this.groupOfEffects(record, groupOf, nowMs);
+      const earlier = group && taken.get(group);
+      if (group === undefined) this.closeIfOver(record, nowMs);
+      else if (earlier) this.mergeIfSure(record, earlier, nowMs);
+      else {
+        taken.set(group, record);
+        this.follow(record, group, describe, nowMs);
+      }
+    }
+    for (const group of groups) {
+      const isNews = group.members.some(
+        ({ key, matters, isHeld }) => matters && !isHeld && (this.explainedUntilMs.get(key) ?? 0) < nowMs,
+      );
+      if (isNews && !group.head.isHeld && !taken.has(group)) taken.set(group, this.begin(group, describe(group), nowMs));
+    }
+    for (const [{ members }, { headKey }] of taken)
+      for (const { key } of members) if (key !== headKey) this.explainedUntilMs.set(key, nowMs + ONSET_SLACK_MS);
+    for (const [key, untilMs] of this.explainedUntilMs) if (untilMs < nowMs) this.explainedUntilMs.delete(key);
+    if (taken.size > 0) this.revisions.open++;
+    return new Set(taken.keys());
+  }
+
+  /** Into a log that has seen nothing yet. A crash between two writes can leave an incident in both lists. */
+  restore(open: readonly IncidentRecord[], closed: readonly IncidentRecord[]): void {
+    const openIds = new Set(open.map(({ incident }) => incident.id));
+    this.open = [...open];
+    this.closed = closed.filter(({ incident }) => !openIds.has(incident.id));
+  }
+
+  /** Whether its cause has recovered, or the like. One that was only suspect can also fade without an end. */
+  private endingOf(record: IncidentRecord): Signal['ending'] {
+    const ending = this.live.get(record)?.signal.ending;
+    return ending && ending.atMs >= record.incident.startMs ? ending : undefined;
+  }
+
+  /** An incident goes on while its queue drains, and if what seemed its cause was not. */
+  private groupOfEffects(record: IncidentRecord, groupOf: ReadonlyMap<string, Group>, nowMs: number): Group | undefined {
+    const groups = record.effectKeys.flatMap((key) => groupOf.get(key) ?? []);
+    const ending = this.endingOf(record);
+    if (ending === undefined) return nowMs - record.seenMs <= ONSET_SLACK_MS ? groups[0] : undefined;
+    return ending.outcome === 'accepted' ? undefined : groups.find(({ head }) => head.kind === 'queueing');
+  }
+
+  private begin(group: Group, description: Description, nowMs: number): IncidentRecord {
+    const { key } = group.head;
+    const { fields } = description;
+    const earlier = this.closed.findLast(
+      ({ incident, headKey }) =>
+        incident.outcome !== 'accepted' &&
+        fields.startMs - (incident.endMs as number) <= REOPEN_MS &&
+        (headKey === key || sameCause(fields, incident)),
+    );
+    const id = createHash('sha256').update(`${key} ${nowMs}`).digest('hex').slice(0, 12);
+    const { endMs: _, outcome: __, ...incident }: Incident = earlier?.incident ?? { id, ...fields, openedMs: nowMs, impact: 0 };
+    const record = { incident, headKey: key, effectKeys: [], seenMs: fields.startMs };
+    if (earlier) this.closed = this.closed.filter((other) => other !== earlier);
+    if (earlier) this.revisions.closed++;
+    this.open.push(record);
+    this.revise(record, group, description, nowMs);
+    return record;
+  }
+
+  private follow(record: IncidentRecord, group: Group, describe: (group: Group) => Description, nowMs: number): void {
+    const { head } = group;
+    const isDraining = head.key !== record.headKey && this.endingOf(record) !== undefined;
+    if (isDraining) this.live.set(record, { ...(this.live.get(record) as Live), draining: head.signal });
+    // The figures of an incident that is ending stay as they were at its height.
+    else if (head.shift.recovery === 0 && !this.isEnding(record)) this.revise(record, group, describe(group), nowMs);
+  }
+
+  private isEnding(record: IncidentRecord): boolean {
+    return (this.live.get(record)?.signal.shift?.recovery ?? 0) > 0;
+  }
+
+  private revise(record: IncidentRecord, { head, members }: Group, { fields, operation, harm }: Description, nowMs: number): void {
+    const { incident } = record;
+    // The onset is estimated again after a few epochs, and may then move a little later.
+    const isRefined = Math.abs(fields.startMs - incident.startMs) <= ONSET_SLACK_MS;
+    record.incident = {
+      ...incident,
+      ...fields,
+      startMs: isRefined ? fields.startMs : Math.min(incident.startMs, fields.startMs),
+      impact: Number((incident.impact + (harm * Math.max(0, nowMs - record.seenMs)) / 1000).toPrecision(6)),
+      examples: {
+        before: fields.examples.before.length > 0 ? fields.examples.before : incident.examples.before,
+        during: fields.examples.during.length > 0 ? fields.examples.during : incident.examples.during,
+      },
+    };
+    record.headKey = head.key;
+    record.effectKeys = members.filter((member) => member !== head && member.matters).map(({ key }) => key);
+    record.seenMs = nowMs;
+    this.live.set(record, { signal: head.signal, operation });
+  }
+
+  private mergeIfSure(record: IncidentRecord, into: IncidentRecord, nowMs: number): void {
+    const live = this.live.get(record);
+    const epochsTogether = (live?.epochsTogether ?? 0) + 1;
+    record.seenMs = nowMs;
+    if (live) this.live.set(record, { ...live, epochsTogether });
+    if (live && epochsTogether < EPOCHS_TO_MERGE) return;
+    const { id, mergedIds = [] } = record.incident;
+    into.incident = { ...into.incident, mergedIds: [...(into.incident.mergedIds ?? []), id, ...mergedIds] };
+    this.open = this.open.filter((other) => other !== record);
+  }
+
+  private closeIfOver(record: IncidentRecord, nowMs: number): void {
+    const live = this.live.get(record);
+    // After a restart its cause may have to alarm again, if the learner was saved before it began.
+    if (live === undefined && nowMs - (this.firstMs as number) < TRAFFIC_ENDED.ms) return;
+    const ending: { outcome: Outcome; atMs: number } | undefined = live?.draining?.ending ?? this.endingOf(record);
+    const { outcome, atMs } = ending ?? { outcome: 'recovered', atMs: record.seenMs };
+    const endMs = Math.round(Math.max(atMs, record.incident.startMs));
+    this.open = this.open.filter((other) => other !== record);
+    this.closed.push({ ...record, effectKeys: [], incident: { ...record.incident, endMs, outcome } });
+    this.closed.splice(0, this.closed.length - MOST_CLOSED);
+    this.revisions.open++;
+    this.revisions.closed++;
+  }
+}

@@ -1,0 +1,63 @@
+import { ONSET_SLACK_MS } from '../constants.ts';
+import type { OperationState } from '../operation-state.ts';
+import type { ServiceState } from '../service-state.ts';
+import { type Assessed, assess, type Circumstances } from './assessment.ts';
+import { groupByCause } from './causes.ts';
+import { addChangesOf, addSilenceOf, type Change } from './change.ts';
+import { describe, type Surroundings } from './description.ts';
+import type { IncidentLog } from './incident-log.ts';
+
+/** Grouping compares each change with every other. The less harmful ones wait until these are over. */
+const MOST_CHANGES = 300;
+
+export interface Scene extends Circumstances, Surroundings {
+  readonly services: readonly ServiceState[];
+}
+
+/** A cache that fills in an endpoint's first moments, or a slowdown that only comes of more load. */
+function isNewNormal({ kind, shift, entry, startMs, isUnderPressure, matters }: Assessed, nowMs: number): boolean {
+  if (kind === 'calls' && shift.direction < 0) return startMs - (entry?.steps?.firstMs ?? 0) < ONSET_SLACK_MS;
+  return shift.isAlarm && isUnderPressure && !matters && nowMs - startMs > 2 * ONSET_SLACK_MS;
+}
+
+function markOperations(changes: readonly Assessed[], causes: readonly OperationState[], nowMs: number): void {
+  for (const { kind, service, operation, entry, impacts, matters, shift } of changes) {
+    for (const watched of [operation, entry ?? operation]) watched.isWatched = watched.isAffected = true;
+    for (const { endpoint } of impacts) endpoint.isAffected = true;
+    if (kind === 'latency' && matters) operation.hasRegressed = true;
+    if (matters || nowMs - shift.startMs <= ONSET_SLACK_MS) service.isTroubled = true;
+  }
+  for (const [index, cause] of causes.entries()) cause.causeRank = index + 1;
+}
+
+/** One epoch's work on incidents: it finds the changes, weighs them, groups them by cause, and brings the log up to date. */
+export function* investigate(log: IncidentLog, scene: Scene): Generator<number> {
+  const { operations, services, nowMs } = scene;
+  const changes: Change[] = [];
+  for (const operation of operations) {
+    addChangesOf(operation, changes);
+    operation.isWatched = operation.isAffected = operation.hasRegressed = false;
+    operation.causeRank = 0;
+    yield 0.1;
+  }
+  for (const service of services) {
+    addSilenceOf(service, changes);
+    service.isTroubled = false;
+  }
+  const assessed = changes.length === 0 ? [] : assess(changes, scene, MOST_CHANGES);
+  yield changes.length;
+  const normal = assessed.filter((change) => isNewNormal(change, nowMs));
+  const fallen = new Set(normal.filter(({ kind }) => kind === 'calls'));
+  const groups = groupByCause(assessed.filter((change) => !fallen.has(change)), operations, scene.epochMs);
+  yield assessed.length;
+  const incidents = log.update(groups, (group) => describe(group, scene), nowMs);
+  (globalThis as any).DBG?.(groups, incidents, nowMs);
+  const inIncidents = new Set([...incidents].flatMap(({ members }) => members));
+  const heads = new Set([...incidents].map(({ head }) => head));
+  for (const change of assessed) {
+    const { shift, isUnderPressure, startMs } = change;
+    if (shift.isAlarm && isUnderPressure && !heads.has(change) && nowMs - startMs <= ONSET_SLACK_MS) shift.beganUnderPressure = true;
+  }
+  for (const change of normal) if (!inIncidents.has(change)) change.signal.accept(nowMs);
+  markOperations(assessed, log.causes(), nowMs);
+}

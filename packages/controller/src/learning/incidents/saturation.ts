@@ -1,0 +1,40 @@
+import { CROWD, HOLDING, MINOR_SHARE } from '../constants.ts';
+import type { OperationState } from '../operation-state.ts';
+import type { ServiceState } from '../service-state.ts';
+import type { Trend } from '../trend.ts';
+import { isPoolWait } from './change.ts';
+
+/** How much more it takes than the service's growth in requests would explain. */
+function unexplainedRise({ recent, usual }: Trend, { requests }: ServiceState): number {
+  return recent - usual * Math.max(1, requests.recent / (requests.usual || Infinity));
+}
+
+const mostBy = <Item>(items: readonly Item[], amountOf: (item: Item) => number): Item | undefined =>
+  items.reduce<Item | undefined>((most, item) => (most === undefined || amountOf(item) > amountOf(most) ? item : most), undefined);
+
+export const isLoopDelayed = ({ loopDelay, lateMs }: ServiceState, epochMs: number): boolean =>
+  loopDelay.isSuspect && lateMs.rise >= HOLDING.loop * epochMs;
+
+/** The operation that has begun to keep a pool's connections busy. It may be new, or only more frequent. */
+export function holderOfPool(wait: OperationState, operations: readonly OperationState[], epochMs: number): OperationState | undefined {
+  const { home } = wait;
+  const usesPool = ({ entries }: OperationState): boolean =>
+    wait.entries.size === 0 || [...entries].some((entry) => wait.entries.has(entry));
+  // A call that waits inside a transaction holds the connection as a query does.
+  const candidates = operations.filter((each) => each.home === home && !isPoolWait(each) && usesPool(each));
+  const holder = mostBy(candidates, ({ busy }) => unexplainedRise(busy, home));
+  const isEnough = holder && unexplainedRise(holder.busy, home) >= Math.max(HOLDING.pool * epochMs, holder.busy.usual);
+  return isEnough ? holder : undefined;
+}
+
+/** The operation that has most of the new time in which its process served nobody else. */
+export function holderOfLoop(home: ServiceState, operations: readonly OperationState[], epochMs: number): OperationState | undefined {
+  const own = operations.filter((each) => each.home === home);
+  const riseOf = ({ uninterrupted }: OperationState): number => Math.max(0, uninterrupted.rise);
+  const holder = mostBy(own, riseOf);
+  if (holder === undefined || riseOf(holder) < HOLDING.loop * epochMs) return undefined;
+  const isDominant = riseOf(holder) >= own.reduce((sum, each) => sum + riseOf(each), 0) * (1 - 1 / CROWD);
+  // In a quiet process a wait is uninterrupted too. A late timer tells the two apart, and failing that a call is a wait.
+  const isWork = home.loopDelay.lastMs > 0 ? home.lateMs.rise >= riseOf(holder) * MINOR_SHARE : holder.peer === undefined;
+  return isDominant && isWork && riseOf(holder) >= holder.busy.rise / 2 ? holder : undefined;
+}

@@ -1,0 +1,151 @@
+import type { RuntimeSummary } from '@spanwise/agent/internal';
+import type { Origin } from '../model/origin.ts';
+import { HOUR_MS } from '../model/time-units.ts';
+import { PATIENCE } from './constants.ts';
+import { RATE, TIME } from './detection/measures.ts';
+import { type Epoch, type SavedSignal, Signal } from './detection/signal.ts';
+import type { OperationState } from './operation-state.ts';
+import type { Replica } from './replica.ts';
+import { Trend } from './trend.ts';
+
+const MAX_REPLICAS = 2000;
+const MAX_CALLERS = 64;
+/** The replicas that are seen in a service's first epochs were running before. */
+const EPOCHS_TO_MEET_REPLICAS = 3;
+
+/** A stored format. Replicas are left out, and those that report first after a restart count as old. */
+export interface SavedService extends Pick<ServiceState, 'countsSteps' | 'hasOldAgents' | 'heardMs' | 'unheardEpochs'> {
+  learnedEpochs: number;
+  releases: [string, number][];
+  silence: SavedSignal;
+  loopDelay: SavedSignal;
+  /** Of `trends`. */
+  usual: number[];
+}
+
+/** What the learner knows of one service in one environment, apart from its operations. */
+export class ServiceState {
+  id: string;
+  readonly name: string;
+  environment: string;
+  namespace: string;
+  /** For one that the first release stored, which kept no environments. It takes the first that is reported. */
+  isUnplaced = false;
+  /** Whether any of its agents counts the steps of its requests, and whether any is too old to. */
+  countsSteps = false;
+  hasOldAgents = false;
+  /** The operations of other services that call it or send it messages. */
+  readonly callers: Set<OperationState> = new Set();
+  readonly replicas: Map<string, Replica> = new Map();
+  /** When each version that came after the first was first seen. */
+  readonly releases: Map<string, number> = new Map();
+  /** For each call to it, whether it has been silent for too long. */
+  readonly silence: Signal = new Signal(RATE);
+  readonly loopDelay: Signal = new Signal(TIME);
+  /** Milliseconds for which the event loop was late, and for which garbage was collected. */
+  readonly lateMs: Trend = new Trend();
+  readonly gcMs: Trend = new Trend();
+  readonly requests: Trend = new Trend();
+  /** While it is, what is usual for it is not learned. */
+  isTroubled = false;
+  /** The end of the latest epoch with any of its spans, and the epochs since in which it was called. */
+  heardMs = 0;
+  unheardEpochs = 0;
+  private isHeard = false;
+  private epochs = 0;
+  private learnedEpochs = 0;
+
+  constructor({ serviceId, service, environment, namespace }: Omit<Origin, 'instance' | 'version'>) {
+    this.id = serviceId;
+    this.name = service;
+    this.environment = environment;
+    this.namespace = namespace;
+  }
+
+  /** What `Trend.closeEpoch` is given. */
+  get healthyEpochs(): number | undefined {
+    return this.isTroubled ? undefined : this.learnedEpochs + 1;
+  }
+
+  /** `isStart` is for a process that is known to have just started, perhaps under an old name. */
+  replicaOf({ instance, version }: Pick<Origin, 'instance' | 'version'>, nowMs: number, isStart = false): Replica {
+    const { replicas } = this;
+    const id = `${version} ${instance}`;
+    const startMs = this.epochs < EPOCHS_TO_MEET_REPLICAS ? -Infinity : nowMs;
+    let replica = replicas.get(id);
+    if (replica === undefined) {
+      if (startMs > 0 && !this.runs(version, nowMs)) this.releases.set(version, nowMs);
+      replica = { instance, version, startMs, lastMs: nowMs };
+      if (replicas.size >= MAX_REPLICAS) replicas.delete(replicas.keys().next().value as string);
+      replicas.set(id, replica);
+    }
+    if (isStart) replica.startMs = startMs;
+    replica.lastMs = nowMs;
+    return replica;
+  }
+
+  noteSpans(): void {
+    this.isHeard = true;
+  }
+
+  addCaller(operation: OperationState): void {
+    if (operation.home !== this && this.callers.size < MAX_CALLERS) this.callers.add(operation);
+  }
+
+  addRuntime({ loopDelay, gcUs }: RuntimeSummary, replica: Replica): void {
+    this.loopDelay.addDistribution(loopDelay, replica);
+    this.lateMs.amount += loopDelay.sum / 1000;
+    this.gcMs.amount += gcUs / 1000;
+  }
+
+  /** Call before its operations and its callers close theirs. */
+  listenForSilence(epoch: Epoch): void {
+    let calls = 0;
+    for (const caller of this.callers) calls += caller.spansInEpoch;
+    if (this.isHeard) [this.heardMs, this.unheardEpochs] = [epoch.endMs, 0];
+    else if (calls > 0) this.unheardEpochs++;
+    const isOverdue = this.unheardEpochs > PATIENCE.epochs && epoch.endMs - this.heardMs > PATIENCE.ms;
+    if (this.heardMs > 0 && (this.isHeard || isOverdue)) this.silence.add(Number(isOverdue), calls);
+    this.silence.closeEpoch(epoch);
+    // A caller that was answered by others while this service was heard has moved.
+    if (this.isHeard && this.silence.shift === undefined)
+      for (const caller of this.callers) if (caller.receiver !== this) this.callers.delete(caller);
+    this.isHeard = false;
+  }
+
+  closeEpoch(epoch: Epoch): void {
+    const { healthyEpochs } = this;
+    this.loopDelay.closeEpoch(epoch);
+    for (const trend of this.trends) trend.closeEpoch(healthyEpochs);
+    this.epochs++;
+    this.learnedEpochs = healthyEpochs ?? this.learnedEpochs;
+    for (const [id, { lastMs }] of this.replicas) if (epoch.endMs - lastMs > HOUR_MS) this.replicas.delete(id);
+    for (const [version, atMs] of this.releases) if (epoch.endMs - atMs > HOUR_MS) this.releases.delete(version);
+  }
+
+  save(): SavedService {
+    const { countsSteps, hasOldAgents, heardMs, unheardEpochs, learnedEpochs } = this;
+    return {
+      ...{ countsSteps, hasOldAgents, heardMs, unheardEpochs, learnedEpochs, releases: [...this.releases] },
+      ...{ silence: this.silence.save(), loopDelay: this.loopDelay.save(), usual: this.trends.map(({ usual }) => usual) },
+    };
+  }
+
+  restore({ countsSteps, hasOldAgents, heardMs, unheardEpochs, learnedEpochs, ...saved }: SavedService): void {
+    Object.assign(this, { countsSteps, hasOldAgents, heardMs, unheardEpochs, learnedEpochs });
+    for (const [version, atMs] of saved.releases) this.releases.set(version, atMs);
+    this.silence.restore(saved.silence);
+    this.loopDelay.restore(saved.loopDelay);
+    for (const [at, trend] of this.trends.entries()) trend.restore(saved.usual[at] ?? 0);
+  }
+
+  private get trends(): Trend[] {
+    return [this.lateMs, this.gcMs, this.requests];
+  }
+
+  private runs(version: string, nowMs: number): boolean {
+    for (const replica of this.replicas.values())
+      if (replica.version === version && nowMs - replica.lastMs < PATIENCE.ms) return true;
+    return false;
+  }
+}

@@ -1,0 +1,49 @@
+import type { Attributes } from '@opentelemetry/api';
+import { type Environment, environmentOf } from '@spanwise/agent/internal';
+
+/** The first that a resource has names its instance. */
+const INSTANCE_KEYS = ['service.instance.id', 'k8s.pod.name', 'faas.instance', 'container.id', 'host.name'];
+const MAX_LENGTH = 255;
+
+/** The attributes that `originOf` reads. */
+export const ORIGIN_KEYS: readonly string[] = [
+  ...INSTANCE_KEYS,
+  'process.pid',
+  'service.version',
+  'service.namespace',
+  'deployment.environment.name',
+  'deployment.environment',
+];
+
+/** The process that spans come from. What is not known is empty. */
+export interface Origin extends Environment {
+  readonly service: string;
+  /** Tells the service from those of the same name in other environments. */
+  readonly serviceId: string;
+  readonly instance: string;
+  readonly version: string;
+}
+
+/** Stores hold these ids, so the function never changes. */
+export const serviceIdOf = (service: string, { environment, namespace }: Environment): string =>
+  environment === '' && namespace === '' ? service : JSON.stringify([service, namespace, environment]);
+
+function instanceOf(resource: Attributes): string {
+  const key = INSTANCE_KEYS.find((each) => resource[each] !== undefined);
+  if (key === undefined) return '';
+  const pid = key === 'host.name' ? resource['process.pid'] : undefined;
+  return `${resource[key]}${pid === undefined ? '' : `:${pid}`}`.slice(0, MAX_LENGTH);
+}
+
+const known = new WeakMap<Attributes, Origin>();
+
+export function originOf({ service, resource }: { service: string; resource: Attributes }): Origin {
+  let origin = known.get(resource);
+  if (origin?.service !== service) {
+    const environment = environmentOf(resource);
+    const version = String(resource['service.version'] ?? '').slice(0, MAX_LENGTH);
+    origin = { service, serviceId: serviceIdOf(service, environment), ...environment, instance: instanceOf(resource), version };
+    known.set(resource, origin);
+  }
+  return origin;
+}
