@@ -95,10 +95,21 @@ const PARTS = {
       folder: 'bench',
       uses: [SAMPLER, AGENT, CONTROLLER, 'examples'],
       run: () =>
-        bundleApart('bench', ['main', 'faults/worker', 'cost/span-probe', 'cost/express-probe', 'scale/agent-probe'], {
-          format: 'esm',
-          deps: { skipNodeModulesBundle: true },
-        }),
+        bundleApart(
+          'bench',
+          [
+            'main',
+            'faults/worker',
+            'incidents/incident-worker',
+            'cost/span-probe',
+            'cost/express-probe',
+            'scale/agent-probe',
+          ],
+          {
+            format: 'esm',
+            deps: { skipNodeModulesBundle: true },
+          },
+        ),
     },
   }),
 };

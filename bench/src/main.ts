@@ -12,6 +12,12 @@ import { benchStalls } from './controller/stalls.ts';
 import { benchRequestCost } from './cost/request-cost.ts';
 import { benchSpanCost } from './cost/span-cost.ts';
 import { benchFaults, benchNoFault, benchSweeps } from './faults/benchmarks.ts';
+import {
+  benchRealCalm,
+  benchRealIncidents,
+  benchSimulatedDay,
+  benchSimulatedIncidents,
+} from './incidents/benchmarks.ts';
 import { type Finding, toMarkdown } from './report/finding.ts';
 import { benchAgentSize } from './scale/agent-size.ts';
 import { benchEpochTime } from './scale/epoch-time.ts';
@@ -38,6 +44,10 @@ const BENCHMARKS: Record<string, (seeds: number) => Promise<Finding>> = {
   anomalies: benchAnomalies,
   paths: benchPathQueries,
   groups: benchGroups,
+  incidents: benchRealIncidents,
+  calm: benchRealCalm,
+  'simulated-incidents': (seeds) => benchSimulatedIncidents(Math.ceil(seeds / 5)),
+  'simulated-day': benchSimulatedDay,
   faults: benchFaults,
   'no-fault': (seeds) => benchNoFault(Math.ceil(seeds / 4)),
   sweeps: (seeds) => benchSweeps(Math.ceil(seeds / 5)),

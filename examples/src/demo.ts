@@ -2,45 +2,75 @@ import { execFile } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs, promisify } from 'node:util';
 import type { ServiceName } from './shop/routes.ts';
+import type { Fault } from './shop/step.ts';
 import { SPANWISE, Stage } from './stage.ts';
 
-const DELAY_MS = 40;
 const LEARNING_SECONDS = 10;
 const PATIENCE_SECONDS = 60;
-/** Seconds in first place before the demo moves on. */
+/** Seconds for which a trouble goes on once it has been named. */
 const SETTLED_SECONDS = 4;
+
+const TROUBLES: { story: string; service: ServiceName; fault: Fault }[] = [
+  {
+    story: 'tax.calculate, in pricing, takes 40 ms longer. So do all its callers.',
+    service: 'pricing',
+    fault: { step: 'tax.calculate', delayMs: 40 },
+  },
+  {
+    story: 'stock.select, in inventory, fails in 30% of its calls. So do all its callers.',
+    service: 'inventory',
+    fault: { step: 'stock.select', failShare: 0.3 },
+  },
+  {
+    story: 'products.select, in catalog, runs 20 times a request instead of once.',
+    service: 'catalog',
+    fault: { step: 'products.select', repeats: 20 },
+  },
+];
 
 interface Overview {
   saved: number;
-  ranking: { service: string; operation: string; probability: number }[];
+  openIncidents: { summary: string }[];
+  ranking: { service: string; operation: string }[];
 }
 
 const stage = new Stage();
 const interrupted = new AbortController();
 
-/** Prints a line a second until `isDone` says so of the first-ranked operation. */
-async function watch(isDone: (first: string, seconds: number) => boolean): Promise<void> {
+/** Prints a line a second until `isDone` says so. */
+async function watch(isDone: (overview: Overview, seconds: number) => boolean): Promise<void> {
   for (let seconds = 1, done = false; !done; seconds++) {
+    if (seconds > PATIENCE_SECONDS) throw new Error(`Spanwise did not follow within ${PATIENCE_SECONDS} s.`);
     await sleep(1000, undefined, { signal: interrupted.signal });
-    const { saved, ranking } = (await (
-      await fetch(`${stage.controllerUrl}/api/v1/ranking?limit=1`)
-    ).json()) as Overview;
+    const overview = (await (await fetch(`${stage.controllerUrl}/api/v1/ranking?limit=1`)).json()) as Overview;
+    const { saved, ranking, openIncidents } = overview;
     const first = ranking[0] ? `${ranking[0].service} ${ranking[0].operation}` : 'nothing yet';
-    console.log(`  kept ${((1 - saved) * 100).toFixed(0).padStart(3)}% of spans   first: ${first}`);
-    done = isDone(first, seconds);
+    const kept = ((1 - saved) * 100).toFixed(0).padStart(3);
+    console.log(`  kept ${kept}% of spans   incidents: ${openIncidents.length}   first: ${first}`);
+    done = isDone(overview, seconds);
   }
-  const top = [SPANWISE, 'top', '--url', stage.controllerUrl, '--limit', '5'];
-  console.log(`\n${(await promisify(execFile)(process.execPath, top)).stdout}`);
 }
 
-async function slowDown(service: ServiceName, step: string): Promise<void> {
-  await stage.inject(service, { step, delayMs: DELAY_MS });
-  let inFirstPlace = 0;
-  await watch((first, seconds) => {
-    inFirstPlace = first === `${service} ${step}` ? inFirstPlace + 1 : 0;
-    if (seconds > PATIENCE_SECONDS) throw new Error(`${step} did not come first within ${PATIENCE_SECONDS} s.`);
-    return inFirstPlace >= SETTLED_SECONDS;
+async function show(...command: string[]): Promise<void> {
+  const { stdout } = await promisify(execFile)(process.execPath, [SPANWISE, ...command, '--url', stage.controllerUrl], {
+    env: { ...process.env, COLUMNS: String(process.stdout.columns || 80) },
   });
+  console.log(`\n$ spanwise ${command.join(' ')}\n${stdout}`);
+}
+
+async function causeAndMend(service: ServiceName, fault: Fault): Promise<void> {
+  const isNamed = ({ openIncidents }: Overview): boolean =>
+    openIncidents.some(({ summary }) => summary.includes(fault.step));
+  await stage.inject(service, fault);
+  let secondsNamed = 0;
+  await watch((overview) => {
+    secondsNamed = isNamed(overview) ? secondsNamed + 1 : 0;
+    return secondsNamed >= SETTLED_SECONDS;
+  });
+  await show('top', '--limit', '5');
+  console.log('  It is mended.');
+  await stage.inject(service, { step: fault.step });
+  await watch((overview) => !isNamed(overview));
 }
 
 async function perform(stay: boolean): Promise<void> {
@@ -50,12 +80,12 @@ async function perform(stay: boolean): Promise<void> {
   console.log(`The controller and its UI are at ${stage.controllerUrl}/\n`);
 
   console.log('1. The shop is healthy. Spanwise starts by keeping every span, and learns.');
-  await watch((_first, seconds) => seconds >= LEARNING_SECONDS);
-  console.log(`2. tax.calculate, in pricing, takes ${DELAY_MS} ms longer. So do all its callers.`);
-  await slowDown('pricing', 'tax.calculate');
-  console.log('3. The delay moves to stock.select, in inventory.');
-  await stage.inject('pricing', { step: 'tax.calculate' });
-  await slowDown('inventory', 'stock.select');
+  await watch((_overview, seconds) => seconds >= LEARNING_SECONDS);
+  for (const [index, { story, service, fault }] of TROUBLES.entries()) {
+    console.log(`\n${index + 2}. ${story}`);
+    await causeAndMend(service, fault);
+  }
+  await show('incidents');
   console.log(`The services' own exporters have sent ${exported.toLocaleString('en-US')} spans.`);
 
   if (!stay) return console.log('To keep the shop and its UI running: npm run demo -- --stay');

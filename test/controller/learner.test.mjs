@@ -63,7 +63,7 @@ describe('faults', () => {
 
   test('a delay that was there from the start is found without a baseline', () => {
     const { ranking } = learn(record(30, 10, (_, noisy) => plainRequest(noisy, { g: noisy(2, 0.8), q: 30 })));
-    expect(ranking[0]).toMatchObject({ operation: 'q', probability: 1 });
+    expect(ranking[0]).toMatchObject({ operation: 'q', confidence: 1, probability: 0.1, reason: 'vital' });
   });
 
   test('one fault does not hide a far smaller one', () => {
@@ -103,7 +103,7 @@ describe('faults', () => {
     );
     const { ranking, rowOf } = learn(traces);
     expect(ranking[0]).toMatchObject({ operation: 'lookup', probability: 1, endpoint: 'shop ping' });
-    expect(rowOf('crunch')).toMatchObject({ probability: 1, endpoint: 'shop batch' });
+    expect(rowOf('crunch')).toMatchObject({ confidence: 1, reason: 'vital', endpoint: 'shop batch' });
     expect(rowOf('auth').reason).toBe('floor');
   });
 });
@@ -203,9 +203,10 @@ describe('controls', () => {
 
   test('ε is the floor, and P limits how many are vital', () => {
     const { ranking } = learn(faulty, { epsilon: 0.2, percentile: 99 });
-    expect(ranking.filter((row) => row.probability === 1).map((row) => row.operation)).toEqual(['h']);
+    const isVital = (row) => row.probability === 1 && row.reason === 'vital';
+    expect(ranking.filter(isVital).map((row) => row.operation)).toEqual(['h']);
     expect(ranking.at(-1).probability).toBe(0.2);
-    expect(learn(faulty).ranking.filter((row) => row.probability === 1)).toHaveLength(3);
+    expect(learn(faulty).ranking.filter(isVital)).toHaveLength(3);
   });
 
   test('pins win over learning, and the first that fits decides', () => {

@@ -51,11 +51,15 @@ test('the delayed operation comes first, few spans are exported, none is an orph
   ]);
 });
 
-test('the demo shows the ranking follow the delay, exits, and leaves nothing listening', {
+test('the demo names three kinds of trouble, exits, and leaves nothing listening', {
   timeout: 300_000,
 }, async () => {
   const { code, stdout, stderr } = await runNode([inRepository('examples/dist/demo.cjs')]);
   expect([code, stderr]).toEqual([0, '']);
   expect(stdout).toMatch(/first: pricing tax.calculate[\s\S]*first: inventory stock.select/);
+  const record = stdout.slice(stdout.indexOf('$ spanwise incidents'));
+  expect(record).toMatch(/ latency .*recovered\n +tax.calculate in pricing takes/);
+  expect(record).toMatch(/ errors .*recovered\n +stock.select in inventory fails with RangeError/);
+  expect(record).toMatch(/ calls .*recovered\n +products.select in catalog has gone from 1 to \d+ calls/);
   await expect(fetch(/its UI are at (\S+)/.exec(stdout)[1])).rejects.toThrow();
 });

@@ -1,8 +1,6 @@
-import { once } from 'node:events';
-import { availableParallelism } from 'node:os';
-import { Worker } from 'node:worker_threads';
 import { type Finding, mean, median, percent, target } from '../report/finding.ts';
 import { sweepChart } from '../report/sweep-chart.ts';
+import { runJobs } from '../worker-jobs.ts';
 import type { Variation } from './run-spanwise.ts';
 import type { FaultScore, RunScore } from './scorecard.ts';
 import { SIZES, type TopologySize } from './topology.ts';
@@ -15,22 +13,7 @@ const SWEEPS: { setting: keyof Variation; label: string; values: number[] }[] = 
 ];
 const FEW_CALLS = 100;
 
-async function runJobs(jobs: Job[]): Promise<ScoresBySampler[]> {
-  const results: ScoresBySampler[] = [];
-  let next = 0;
-  const work = async (): Promise<void> => {
-    const worker = new Worker(new URL('./worker.mjs', import.meta.url), {
-      resourceLimits: { maxYoungGenerationSizeMb: 192 },
-    });
-    for (let index = next++; index < jobs.length; index = next++) {
-      worker.postMessage(jobs[index]);
-      [results[index]] = await once(worker, 'message');
-    }
-    await worker.terminate();
-  };
-  await Promise.all(Array.from({ length: availableParallelism() }, work));
-  return results;
-}
+const scoresOf = (jobs: Job[]): Promise<ScoresBySampler[]> => runJobs('./worker.mjs', jobs);
 
 const jobsFor = (seeds: number, job: Omit<Job, 'seed'>): Job[] =>
   Array.from({ length: seeds }, (_, index) => ({ ...job, seed: index + 1 }));
@@ -65,7 +48,7 @@ export async function benchFaults(seeds: number): Promise<Finding> {
   const rows: string[][] = [];
   const all: ScoresBySampler[] = [];
   for (const size of SIZES) {
-    const results = await runJobs(jobsFor(seeds, { size, hasFaults: true, withRivals: true }));
+    const results = await scoresOf(jobsFor(seeds, { size, hasFaults: true, withRivals: true }));
     all.push(...results);
     for (const sampler of Object.keys(results[0] ?? {})) {
       rows.push(toRow([`${size.operations} operations`, sampler], summarise(runsOf(results, sampler))));
@@ -101,7 +84,7 @@ export async function benchNoFault(seeds: number): Promise<Finding> {
     targets: [],
   };
   for (const size of SIZES) {
-    const runs = runsOf(await runJobs(jobsFor(seeds, { size, hasFaults: false })));
+    const runs = runsOf(await scoresOf(jobsFor(seeds, { size, hasFaults: false })));
     const kept = runs.map((run) => run.kept);
     const claimed = runs.reduce((sum, run) => sum + run.regressionsClaimed, 0);
     const label = `${size.operations} operations`;
@@ -119,7 +102,7 @@ export async function benchSweeps(seeds: number): Promise<Finding> {
     const scores = [];
     for (const value of values) {
       const score = summarise(
-        runsOf(await runJobs(jobsFor(seeds, { size, hasFaults: true, variation: { [setting]: value } }))),
+        runsOf(await scoresOf(jobsFor(seeds, { size, hasFaults: true, variation: { [setting]: value } }))),
       );
       table.push(toRow([label, String(value)], score));
       scores.push(score);

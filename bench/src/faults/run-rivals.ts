@@ -57,7 +57,10 @@ function varianceRanking(): (selfTimes: Map<string, Sample>) => { name: string; 
   return (selfTimes) => {
     for (const [name, sample] of selfTimes)
       windows.set(name, [...(windows.get(name) ?? []), sample].slice(-WINDOW_EPOCHS));
-    const rows = [...windows].map(([name, window]) => ({ name, variance: window.reduce((all, each) => all.merge(each), new Sample()).variance }));
+    const rows = [...windows].map(([name, window]) => ({
+      name,
+      variance: window.reduce((all, each) => all.merge(each), new Sample()).variance,
+    }));
     return rows.sort((a, b) => b.variance - a.variance);
   };
 }

@@ -44,7 +44,8 @@ export function scoreRun(
     .map((episode): EpisodeScore => {
       const { name, fromMs, untilMs, causes, affectedMs } = episode;
       const own = [...unclaimed].filter(
-        ({ startMs, openedMs }) => openedMs >= fromMs && Math.max(startMs, fromMs - SLACK_MS.before) <= untilMs + SLACK_MS.after,
+        ({ startMs, openedMs }) =>
+          openedMs >= fromMs && Math.max(startMs, fromMs - SLACK_MS.before) <= untilMs + SLACK_MS.after,
       );
       for (const incident of own) unclaimed.delete(incident);
       const guesses = simpleRule(episode).slice(0, causes.length);

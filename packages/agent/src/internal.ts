@@ -3,6 +3,7 @@ export { AgentCore } from './agent-core.ts';
 export { edgeOf, midpointOf, widthOf } from './histogram/bin.ts';
 export { Histogram } from './histogram/histogram.ts';
 export type { Distribution } from './histogram/recorder.ts';
+export { type Environment, environmentOf } from './wire/environment.ts';
 export { POLICY_PATH, PREVIEWS_PATH, REPORTS_PATH, WIRE_TYPE, WireError } from './wire/fields.ts';
 export {
   decodeInstructions,
@@ -15,4 +16,3 @@ export {
 } from './wire/instructions.ts';
 export type { Calls, OperationSummary, Report, RuntimeSummary } from './wire/report.ts';
 export { decodeReport, encodeReport } from './wire/report-codec.ts';
-export { type Environment, environmentOf } from './wire/environment.ts';

@@ -57,7 +57,8 @@ export class Fleet {
       this.balancers.set(service, balancer);
       this.addresses[service] = await listenOnLoopback(balancer.server);
     }
-    for (const service of services) for (let left = REPLICAS[service]; left > 0; left--) await this.add(service, '1.0.0');
+    for (const service of services)
+      for (let left = REPLICAS[service]; left > 0; left--) await this.add(service, '1.0.0');
   }
 
   replicasOf(service: ServiceName): Replica[] {

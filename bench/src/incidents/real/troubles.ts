@@ -81,7 +81,11 @@ export const TROUBLES: readonly Script[] = [
       return [{ service: 'catalog', operations: ['SELECT products'] }];
     },
   },
-  { name: 'A retry storm', affects: { checkout: 0.6 }, play: inStep('payments', 'card.verify', { fails: true, share: 0.6 }) },
+  {
+    name: 'A retry storm',
+    affects: { checkout: 0.6 },
+    play: inStep('payments', 'card.verify', { fails: true, share: 0.6 }),
+  },
   {
     name: 'A delay in some calls',
     affects: { products: 0.2, orders: 0.2, checkout: 0.2 },
@@ -150,7 +154,11 @@ export const TROUBLES: readonly Script[] = [
         ])
       ).flat(),
   },
-  { name: 'A release adds a slow step', affects: { orders: 1 }, play: released('1.1.0', { checksFraud: true }, 'fraud.check') },
+  {
+    name: 'A release adds a slow step',
+    affects: { orders: 1 },
+    play: released('1.1.0', { checksFraud: true }, 'fraud.check'),
+  },
   {
     name: 'Three times slower, gradually',
     affects: { checkout: 1 },
@@ -163,7 +171,11 @@ export const TROUBLES: readonly Script[] = [
       return [{ service: 'payments', operations: ['bank.transfer'] }];
     },
   },
-  { name: 'A step is no longer run', affects: { orders: 1 }, play: released('1.2.0', { skipsAudit: true }, 'audit.log') },
+  {
+    name: 'A step is no longer run',
+    affects: { orders: 1 },
+    play: released('1.2.0', { skipsAudit: true }, 'audit.log'),
+  },
 ];
 
 const calm = (name: string, play: (stage: Stage) => Promise<unknown>): Script => ({
@@ -173,7 +185,9 @@ const calm = (name: string, play: (stage: Stage) => Promise<unknown>): Script =>
 
 export const CALM_CHANGES: readonly Script[] = [
   calm('Four times the load', (stage) => atRates(stage, scaled(4), 90_000)),
-  calm('Another mix of endpoints', (stage) => atRates(stage, { products: 2, orders: 8, checkout: 0.5, exports: 0 }, 90_000)),
+  calm('Another mix of endpoints', (stage) =>
+    atRates(stage, { products: 2, orders: 8, checkout: 0.5, exports: 0 }, 90_000),
+  ),
   calm('A release that changes nothing', async ({ fleet }) => {
     for (const service of ['orders', 'catalog'] as const) await fleet.release(service, '1.0.1');
   }),

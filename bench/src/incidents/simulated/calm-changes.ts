@@ -34,7 +34,8 @@ export function startCalmChanges(simulation: Simulation, lengthMs: number, rando
       if (turn % 4 === 0) factors = factors.map(() => 4);
       if (turn % 4 === 1) factors = factors.map(() => 4 ** (2 * random() - 1));
       if (turn % 4 === 2) scheduler.start(rollOut(simulation, service, `1.0.${turn}`));
-      if (turn % 4 === 3) service.processes = [...processes, ...processes.map(() => newProcess(service, version, scheduler.now))];
+      if (turn % 4 === 3)
+        service.processes = [...processes, ...processes.map(() => newProcess(service, version, scheduler.now))];
       yield scheduler.now + CHANGE_LASTS_MS;
       factors = factors.map(() => 1);
       if (turn % 4 === 3) service.processes = processes;

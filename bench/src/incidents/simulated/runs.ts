@@ -21,8 +21,8 @@ export interface TroubledRun {
   readonly episode: Episode;
 }
 
-function play(name: string, random: () => number): TroubledRun {
-  const { perSecond, healthyMs, lastsMs, afterMs } = name.endsWith('gradually') ? GRADUAL : USUAL;
+function play(name: string, random: () => number, timing: typeof USUAL): TroubledRun {
+  const { perSecond, healthyMs, lastsMs, afterMs } = timing;
   const simulation = new Simulation(randomSystem(SMALL, random), perSecond, random);
   // It begins anywhere within an epoch.
   const fromMs = healthyMs + random() * 5000;
@@ -37,15 +37,22 @@ function play(name: string, random: () => number): TroubledRun {
   simulation.scheduler.start(trouble());
   const traces = [...simulation.run(fromMs + lastsMs + afterMs)];
   const { affectedMs } = simulation;
-  return { traces, episode: { name, fromMs: ORIGIN_MS + fromMs, untilMs: ORIGIN_MS + fromMs + lastsMs, causes, affectedMs } };
+  return {
+    traces,
+    episode: { name, fromMs: ORIGIN_MS + fromMs, untilMs: ORIGIN_MS + fromMs + lastsMs, causes, affectedMs },
+  };
 }
 
 /** A random system that is healthy, then has one of `TROUBLES`, and then recovers. */
-export function troubledRun(name: string, seed: number): TroubledRun {
+export function troubledRun(
+  name: string,
+  seed: number,
+  timing: typeof USUAL = name.endsWith('gradually') ? GRADUAL : USUAL,
+): TroubledRun {
   const random = seededRandom(seed * 100 + Object.keys(TROUBLES).indexOf(name));
   for (;;) {
     try {
-      return play(name, random);
+      return play(name, random, timing);
     } catch (error) {
       if (!(error instanceof NoSuchStep)) throw error;
     }

@@ -75,12 +75,21 @@ export class Simulation {
 
   private *arrivals(lengthMs: number): Activity {
     const { scheduler, random } = this;
-    const hex = (): string => Math.floor(random() * 2 ** 32).toString(16).padStart(8, '0');
+    const hex = (): string =>
+      Math.floor(random() * 2 ** 32)
+        .toString(16)
+        .padStart(8, '0');
     while (scheduler.now < lengthMs) {
       const total = this.rates.reduce((a, b) => a + b);
       let [index, left] = [0, random() * total];
       for (; left >= (this.rates[index] as number); index++) left -= this.rates[index] as number;
-      const request = { traceId: hex() + hex() + hex() + hex(), startMs: scheduler.now, spans: [], unfinished: 1, isAffected: false };
+      const request = {
+        traceId: hex() + hex() + hex() + hex(),
+        startMs: scheduler.now,
+        spans: [],
+        unfinished: 1,
+        isAffected: false,
+      };
       this.requests.push(request);
       scheduler.start(this.handle(this.system.endpoints[index] as Handler, request, ''), () => request.unfinished--);
       yield scheduler.now - (1000 * Math.log(1 - random())) / total;
@@ -106,7 +115,11 @@ export class Simulation {
     else
       request.spans.push({
         ...{ traceId: request.traceId, spanId, parentId, service: service.name, scope: '', ...fields },
-        ...{ startUs: ORIGIN_MS * 1000 + startUs, startExtraNs: 0, durationUs: Math.round(this.scheduler.now * 1000) - startUs },
+        ...{
+          startUs: ORIGIN_MS * 1000 + startUs,
+          startExtraNs: 0,
+          durationUs: Math.round(this.scheduler.now * 1000) - startUs,
+        },
         ...{ failed: thrown !== undefined, resource: process.resource },
         events: thrown ? [{ name: 'exception', attributes: { 'exception.type': thrown } }] : [],
       });
@@ -127,7 +140,8 @@ export class Simulation {
   private timeOf(step: Step, { service, request }: Place): number {
     const { random } = this;
     let ms = step.medianMs * Math.exp(step.sigma * this.normal() + DRIFT.sigma * service.drift) * this.slowness;
-    if (step.hasHeavyTail && random() < HEAVY_TAIL.chance) ms *= HEAVY_TAIL.factor * (1 - random()) ** (-1 / HEAVY_TAIL.index);
+    if (step.hasHeavyTail && random() < HEAVY_TAIL.chance)
+      ms *= HEAVY_TAIL.factor * (1 - random()) ** (-1 / HEAVY_TAIL.index);
     const isDelayed = random() < step.delay.share;
     request.isAffected ||= isDelayed;
     return ms * step.factor(this.scheduler.now) + (isDelayed ? step.delay.ms : 0);
@@ -174,12 +188,20 @@ export class Simulation {
     const fails = this.random() < step.failShare;
     place.request.isAffected ||= fails && step.failShare >= 0.01;
     const work = (inside: Place): Work => (fails ? this.failFast(inside) : this.waitFor(ms, inside));
-    const client = (spanName: string, attributes: Attributes): SpanFields => ({ name: spanName, kind: SpanKind.CLIENT, attributes });
+    const client = (spanName: string, attributes: Attributes): SpanFields => ({
+      name: spanName,
+      kind: SpanKind.CLIENT,
+      attributes,
+    });
     if (type === 'query') {
       const database = { 'db.system.name': 'postgresql', 'server.address': `${place.service.name}-db` };
       yield* this.inSpan(place, client('pg-pool.connect', database), (inside) => this.connect(inside));
       const text = `SELECT * FROM ${name} WHERE id = $1`;
-      const thrown = yield* this.inSpan(place, client('pg.query:SELECT shop', { ...database, 'db.query.text': text }), work);
+      const thrown = yield* this.inSpan(
+        place,
+        client('pg.query:SELECT shop', { ...database, 'db.query.text': text }),
+        work,
+      );
       place.process.pool.give();
       return thrown;
     }
@@ -196,7 +218,11 @@ export class Simulation {
       }
     }
     if (type === 'publish') {
-      const fields = { name: `send ${name}`, kind: SpanKind.PRODUCER, attributes: { 'messaging.destination.name': name } };
+      const fields = {
+        name: `send ${name}`,
+        kind: SpanKind.PRODUCER,
+        attributes: { 'messaging.destination.name': name },
+      };
       return yield* this.inSpan(place, fields, (inside) => this.publish(handler as Handler, ms, inside));
     }
     const own = { name, kind: SpanKind.INTERNAL, attributes: {} };

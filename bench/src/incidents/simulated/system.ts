@@ -1,7 +1,8 @@
 import { pick } from '../../faults/topology.ts';
 import { Slots } from './scheduler.ts';
 
-const NOUNS = 'cart order price stock review user offer coupon invoice parcel label store shelf brand refund gift'.split(' ');
+const NOUNS =
+  'cart order price stock review user offer coupon invoice parcel label store shelf brand refund gift'.split(' ');
 const VERBS = 'load check merge render score sort sign parse'.split(' ');
 export const POOL_SIZE = 4;
 export const WORKERS = 8;
@@ -77,7 +78,8 @@ export function randomSystem(size: { endpoints: number; handlers: number }, rand
   const between = (low: number, high: number): number => low * (high / low) ** random();
   let named = 0;
   // Letters only, or the agent would take a number for an id.
-  const noun = (): string => `${NOUNS[named % NOUNS.length]}${'sxyzwv'[Math.floor(named / NOUNS.length) % 6]}${'q'.repeat(Math.floor(named++ / 96))}`;
+  const noun = (): string =>
+    `${NOUNS[named % NOUNS.length]}${'sxyzwv'[Math.floor(named / NOUNS.length) % 6]}${'q'.repeat(Math.floor(named++ / 96))}`;
   const services: Service[] = [];
   const handlers: Handler[] = [];
   const addService = (name: string, replicas: number): Service => {
@@ -96,9 +98,11 @@ export function randomSystem(size: { endpoints: number; handlers: number }, rand
   };
   const addHandler = (service: Service, name: string, workers?: Slots): Handler => {
     const handler: Handler = { service, name, stages: [], workers };
-    const work = (type: 'compute' | 'wait', medianMs: number): Step => step(type, `${noun()}.${pick(VERBS, random)}`, medianMs);
+    const work = (type: 'compute' | 'wait', medianMs: number): Step =>
+      step(type, `${noun()}.${pick(VERBS, random)}`, medianMs);
     attach(handler, work('compute', between(0.05, 1)));
-    if (handlers.length % 2 === 1) attach(handler, step('cache', 'get', between(0.2, 0.6), { onMiss: query(), missShare: between(0.03, 0.2) }));
+    if (handlers.length % 2 === 1)
+      attach(handler, step('cache', 'get', between(0.2, 0.6), { onMiss: query(), missShare: between(0.03, 0.2) }));
     attach(handler, query());
     attach(handler, work('wait', workers ? between(100, 400) : between(1, 10)));
     if (random() < 0.4) attach(handler, { ...query(), chance: between(0.1, 0.6), repeats: random() < 0.3 ? 3 : 1 });

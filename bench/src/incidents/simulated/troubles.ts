@@ -2,7 +2,16 @@ import { pick } from '../../faults/topology.ts';
 import type { ExpectedCause } from '../episode.ts';
 import type { Activity } from './scheduler.ts';
 import type { Simulation } from './simulation.ts';
-import { type Handler, newProcess, newStep, POOL_SIZE, type Process, type Service, type Step, WORKERS } from './system.ts';
+import {
+  type Handler,
+  newProcess,
+  newStep,
+  POOL_SIZE,
+  type Process,
+  type Service,
+  type Step,
+  WORKERS,
+} from './system.ts';
 
 const ROLLOUT_STEP_MS = 3000;
 
@@ -48,18 +57,26 @@ function choose({ simulation, random }: Scene, fits: (chosen: Chosen) => boolean
 /** The system has no place for this trouble, and another must be drawn. */
 export class NoSuchStep extends Error {}
 
-const ofType = (...types: Step['type'][]) => ({ step }: Chosen): boolean => types.includes(step.type) && step.failShare === 0;
+const ofType =
+  (...types: Step['type'][]) =>
+  ({ step }: Chosen): boolean =>
+    types.includes(step.type) && step.failShare === 0;
 const between = ({ random }: Scene, low: number, high: number): number => low * (high / low) ** random();
 
 /** Gives an object's fields other values, and returns how to put them back. */
 function change<Target extends object>(target: Target, fields: Partial<Target>): () => void {
   const before = { ...target };
   Object.assign(target, fields);
-  return () => Object.assign(target, Object.fromEntries(Object.keys(fields).map((key) => [key, before[key as keyof Target]])));
+  return () =>
+    Object.assign(target, Object.fromEntries(Object.keys(fields).map((key) => [key, before[key as keyof Target]])));
 }
 
 const inStep =
-  (fits: (chosen: Chosen) => boolean, fieldsOf: (scene: Scene, chosen: Chosen) => Partial<Step>, mentions?: string): Trouble =>
+  (
+    fits: (chosen: Chosen) => boolean,
+    fieldsOf: (scene: Scene, chosen: Chosen) => Partial<Step>,
+    mentions?: string,
+  ): Trouble =>
   (scene) => {
     const chosen = choose(scene, fits);
     const { step, service } = chosen;
@@ -68,13 +85,18 @@ const inStep =
 
 /** Adds from 12% to 60% to the mean request. */
 const delayed = (type: Step['type'], share: number): Trouble =>
-  inStep(ofType(type), (scene, { requestMs }) => ({ delay: { ms: (requestMs * between(scene, 0.12, 0.6)) / share, share } }));
+  inStep(ofType(type), (scene, { requestMs }) => ({
+    delay: { ms: (requestMs * between(scene, 0.12, 0.6)) / share, share },
+  }));
 
 const failing = (failShare: number): Trouble => inStep(ofType('wait', 'query'), () => ({ failShare }), 'QuotaError');
 
 export function* rollOut({ scheduler }: Simulation, service: Service, version: string): Activity {
   for (const old of service.processes) {
-    service.processes = [...service.processes.filter((other) => other !== old), newProcess(service, version, scheduler.now)];
+    service.processes = [
+      ...service.processes.filter((other) => other !== old),
+      newProcess(service, version, scheduler.now),
+    ];
     yield scheduler.now + ROLLOUT_STEP_MS;
   }
 }
@@ -93,11 +115,17 @@ export const TROUBLES: Record<string, Trouble> = {
   'N+1': inStep(ofType('query'), () => ({ repeats: 20, isTroubled: true }), '20'),
   'A cache stops hitting'(scene) {
     const { step, service } = choose(scene, ofType('cache'));
-    return { causes: [{ service, operations: [step.onMiss?.name as string] }], undo: change(step, { missShare: 1, isTroubled: true }) };
+    return {
+      causes: [{ service, operations: [step.onMiss?.name as string] }],
+      undo: change(step, { missShare: 1, isTroubled: true }),
+    };
   },
   'A retry storm'(scene) {
     scene.simulation.retries = true;
-    return inStep((chosen) => ofType('wait')(chosen) && chosen.service !== 'gateway', () => ({ failShare: 0.6 }))(scene);
+    return inStep(
+      (chosen) => ofType('wait')(chosen) && chosen.service !== 'gateway',
+      () => ({ failShare: 0.6 }),
+    )(scene);
   },
   'An operation fails fast, 15%': failing(0.15),
   'An operation fails fast, 80%': failing(0.8),
@@ -115,8 +143,14 @@ export const TROUBLES: Record<string, Trouble> = {
   'One replica in six is slow'(scene) {
     const { handler, service, requestMs } = choose(scene, (chosen) => chosen.handler.service.processes.length === 6);
     const process = pick(handler.service.processes, scene.random) as Process;
-    const slowness = 1 + (between(scene, 1, 4) * requestMs) / timeOf({ ...handler, stages: handler.stages.filter(([step]) => step?.type !== 'call') });
-    return { causes: [{ service, instance: process.resource['service.instance.id'] }], undo: change(process, { slowness }) };
+    const slowness =
+      1 +
+      (between(scene, 1, 4) * requestMs) /
+        timeOf({ ...handler, stages: handler.stages.filter(([step]) => step?.type !== 'call') });
+    return {
+      causes: [{ service, instance: process.resource['service.instance.id'] }],
+      undo: change(process, { slowness }),
+    };
   },
   'A queue backs up'(scene) {
     const { step } = choose(scene, ofType('publish'));
@@ -125,11 +159,17 @@ export const TROUBLES: Record<string, Trouble> = {
     if (handled < 0.7) throw new NoSuchStep();
     step.isTroubled = true;
     workers.size = Math.max(1, Math.floor(handled));
-    return { causes: [{ service: service.name, operations: [name] }], undo: () => Object.assign(workers, { size: WORKERS }) };
+    return {
+      causes: [{ service: service.name, operations: [name] }],
+      undo: () => Object.assign(workers, { size: WORKERS }),
+    };
   },
   'A pool runs dry'(scene) {
     const { simulation } = scene;
-    const { handler, service } = choose(scene, (chosen) => ofType('query')(chosen) && chosen.handler.service.processes.length < 3);
+    const { handler, service } = choose(
+      scene,
+      (chosen) => ofType('query')(chosen) && chosen.handler.service.processes.length < 3,
+    );
     const report = newStep('query', 'ledger', between(scene, 1000, 3000));
     const rate = (0.9 * POOL_SIZE * handler.service.processes.length * 1000) / report.medianMs;
     const at = simulation.system.endpoints.push({ service: handler.service, name: '/reports', stages: [[report]] }) - 1;
@@ -153,7 +193,8 @@ export const TROUBLES: Record<string, Trouble> = {
   ),
   'Two causes at once'(scene) {
     const first = delayed('query', 1)(scene);
-    const isElsewhere = (chosen: Chosen): boolean => ofType('wait')(chosen) && chosen.service !== first.causes[0]?.service;
+    const isElsewhere = (chosen: Chosen): boolean =>
+      ofType('wait')(chosen) && chosen.service !== first.causes[0]?.service;
     const second = inStep(isElsewhere, (_, { requestMs }) =>
       scene.random() < 0.5 ? { failShare: 0.2 } : { delay: { ms: requestMs * 0.5, share: 1 } },
     )(scene);

@@ -42,7 +42,8 @@ export class SpanQueue {
 
   add(entry: QueuedSpan): void {
     if (entry.random >= this.wholeBelow) {
-      if ((entry.rescued || (entry.failed && entry.span)) && this.rescued.length < MAX_RESCUED_SPANS) this.rescued.push(entry);
+      if ((entry.rescued || (entry.failed && entry.span)) && this.rescued.length < MAX_RESCUED_SPANS)
+        this.rescued.push(entry);
       else this.dropped++;
       return;
     }

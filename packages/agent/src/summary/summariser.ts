@@ -98,7 +98,8 @@ export class Summariser implements SpanObserver {
     if (tally.count === 0) this.active.push(tally);
     tally.record(durationUs, selfTime * 1000, failed, outcome);
     if (timing.callId !== 0) this.pairing.called(tally, timing.callId, selfTime * 1000);
-    if (timing.uninterruptedUs > 0) tally.uninterruptedUs += Math.min(timing.uninterruptedUs, Math.round(selfTime * 1000));
+    if (timing.uninterruptedUs > 0)
+      tally.uninterruptedUs += Math.min(timing.uninterruptedUs, Math.round(selfTime * 1000));
     if (timing.isEntry) this.entryEnded(timing, tally, durationUs);
     this.steps.spanEnded(timing, tally, failed);
     const { random } = request;
@@ -148,7 +149,8 @@ export class Summariser implements SpanObserver {
     if (request.caller === 'none') tally.roots++;
     if (request.caller === 'remote' && this.options.keepEntrySpans) tally.entrySpans++;
     if (request.answersCallId !== 0) this.pairing.answered(request.answersCallId, durationUs);
-    if (request.sentMs !== undefined) tally.recordQueueWait(Math.max(0, request.origin + start - request.sentMs) * 1000);
+    if (request.sentMs !== undefined)
+      tally.recordQueueWait(Math.max(0, request.origin + start - request.sentMs) * 1000);
   }
 
   private tallyOf(operation: Operation): OperationTally {

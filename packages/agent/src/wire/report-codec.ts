@@ -2,7 +2,16 @@ import type { Histogram } from '../histogram/histogram.ts';
 import type { Distribution } from '../histogram/recorder.ts';
 import { deserialiseHistogram, serialiseHistogram } from '../histogram/serialisation.ts';
 import { decodeMessage, encodeMessage, type Fields, isAmount, isCount, isText } from './fields.ts';
-import type { Calls, OperationSummary, Report, ReportedSpan, RequestSteps, RuntimeSummary, Scalar, ScalarAttributes } from './report.ts';
+import type {
+  Calls,
+  OperationSummary,
+  Report,
+  ReportedSpan,
+  RequestSteps,
+  RuntimeSummary,
+  Scalar,
+  ScalarAttributes,
+} from './report.ts';
 
 const hexOf = (length: number): ((value: unknown) => value is string) => {
   const pattern = new RegExp(`^[0-9a-f]{${length}}$`);

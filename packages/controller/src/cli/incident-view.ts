@@ -39,7 +39,8 @@ const effectText = (effect: Effect): string =>
 
 /** The title stands before the first item, and the rest are lined up under that. */
 function listed(title: string, items: readonly string[], width: number): string[] {
-  const shown = items.length > MOST_LISTED ? [...items.slice(0, MOST_LISTED), `and ${items.length - MOST_LISTED} more`] : items;
+  const shown =
+    items.length > MOST_LISTED ? [...items.slice(0, MOST_LISTED), `and ${items.length - MOST_LISTED} more`] : items;
   const margin = `  ${title.padEnd(11)}`;
   const lines = shown.flatMap((item) => wrapped(item, width, ' '.repeat(margin.length)));
   return lines.map((line, at) => (at === 0 ? margin + line.slice(margin.length) : line));
@@ -58,7 +59,11 @@ function linesOf(incident: Incident, width: number): string[] {
     ...listed('Change', [figuresText(incident)], width),
     ...listed('Endpoints', endpoints.map(endpointText), width),
     ...listed('Effects', effects.map(effectText), width),
-    ...listed('Goes with', attributes.map(({ key, value }) => `${key} = ${value}`), width),
+    ...listed(
+      'Goes with',
+      attributes.map(({ key, value }) => `${key} = ${value}`),
+      width,
+    ),
     ...listed('Before', examples.before.slice(-1), width),
     ...listed('During', examples.during.slice(-1), width),
   ];
@@ -67,8 +72,14 @@ function linesOf(incident: Incident, width: number): string[] {
 /** `incidents` may be the first few of `total`. */
 export function incidentLines(incidents: readonly Incident[], total: number, width: number = Infinity): string[] {
   if (total === 0) return ['No incidents.'];
-  const count = incidents.length < total ? `The first ${incidents.length} of ${counted(total, 'incident')}` : counted(total, 'incident');
-  return [`${count}, the greatest impact first.`, ...incidents.flatMap((incident) => ['', ...linesOf(incident, width)])];
+  const count =
+    incidents.length < total
+      ? `The first ${incidents.length} of ${counted(total, 'incident')}`
+      : counted(total, 'incident');
+  return [
+    `${count}, the greatest impact first.`,
+    ...incidents.flatMap((incident) => ['', ...linesOf(incident, width)]),
+  ];
 }
 
 /** A short list to stand above a ranking. It is empty if there are none. */

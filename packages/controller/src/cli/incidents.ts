@@ -12,7 +12,7 @@ import { collectGarbageEarly } from './garbage-collection.ts';
 import { incidentLines } from './incident-view.ts';
 import { inputArgument } from './input.ts';
 import { addSettingFlags } from './setting-flags.ts';
-import { notice, printJson, printLines } from './terminal.ts';
+import { notice, printJson, printLines, terminalWidth } from './terminal.ts';
 import { readInTimeOrder } from './timed-input.ts';
 
 const SETTINGS: (keyof Config)[] = ['epoch', 'falseAlarmsPerDay', 'leastImpact'];
@@ -43,7 +43,7 @@ async function run(paths: string[], flags: IncidentFlags): Promise<void> {
   const chosen = flags.open ? all.filter(({ endMs }) => endMs === undefined) : all;
   const incidents = chosen.slice(0, flags.limit ?? (flags.json ? undefined : DEFAULT_ROWS));
   if (flags.json) printJson({ incidents });
-  else printLines(incidentLines(incidents, chosen.length, process.stdout.columns || undefined));
+  else printLines(incidentLines(incidents, chosen.length, terminalWidth()));
 }
 
 export function command(): Command {

@@ -22,22 +22,26 @@ const errorsOf = ({ errorRate }: RankingRow): string => (errorRate >= 0.0005 ? p
 /** Below this width the learner's own figures would leave no room for the names. */
 const WIDTH_FOR_ALL = 120;
 
-const columnsFor = (rows: readonly RankingRow[]): (Column<RankingRow> & { isWideOnly?: boolean })[] => [
-  { title: '#', cell: (_row, index) => String(index + 1), isNumber: true },
-  { title: 'SERVICE', cell: serviceOf },
-  { title: 'OPERATION', cell: (row) => labelOf(row, rows) },
-  { title: 'SELF TIME', cell: (row) => milliseconds(row.meanMs), isNumber: true },
-  { title: 'RISE', cell: (row) => (row.regression ? `+${milliseconds(row.regression.riseMs)}` : ''), isNumber: true },
-  { title: 'ERRORS', cell: errorsOf, isNumber: true },
-  { title: 'UTILITY', cell: (row) => percent(row.utility), isNumber: true, isWideOnly: true },
-  { title: 'CONFIDENCE', cell: (row) => row.confidence.toFixed(2), isNumber: true, isWideOnly: true },
-  { title: 'KEPT', cell: (row) => row.probability.toFixed(2), isNumber: true },
-  { title: 'REASON', cell: (row) => row.reason },
-];
+function columnsFor(rows: readonly RankingRow[], isWide: boolean): Column<RankingRow>[] {
+  const learned: Column<RankingRow>[] = [
+    { title: 'UTILITY', cell: (row) => percent(row.utility), isNumber: true },
+    { title: 'CONFIDENCE', cell: (row) => row.confidence.toFixed(2), isNumber: true },
+  ];
+  return [
+    { title: '#', cell: (_row, index) => String(index + 1), isNumber: true },
+    { title: 'SERVICE', cell: serviceOf },
+    { title: 'OPERATION', cell: (row) => labelOf(row, rows) },
+    ...(isWide ? learned : []),
+    { title: isWide ? 'PROBABILITY' : 'KEPT', cell: (row) => row.probability.toFixed(2), isNumber: true },
+    { title: 'REASON', cell: (row) => row.reason },
+    { title: 'SELF TIME', cell: (row) => milliseconds(row.meanMs), isNumber: true },
+    { title: 'RISE', cell: (row) => (row.regression ? `+${milliseconds(row.regression.riseMs)}` : ''), isNumber: true },
+    { title: 'ERRORS', cell: errorsOf, isNumber: true },
+  ];
+}
 
 export function rankingLines(rows: readonly RankingRow[], operations: number, width: number = Infinity): string[] {
-  const columns = columnsFor(rows).filter(({ isWideOnly }) => !isWideOnly || width >= WIDTH_FOR_ALL);
-  const lines = table(columns, rows, width);
+  const lines = table(columnsFor(rows, width >= WIDTH_FOR_ALL), rows, width);
   return rows.length < operations
     ? [...lines, `The first ${rows.length} of ${counted(operations, 'operation')}.`]
     : lines;

@@ -17,7 +17,7 @@ import { inputArgument } from './input.ts';
 import { refuseToOverwrite } from './output-file.ts';
 import { rankingLines } from './ranking-view.ts';
 import { addSettingFlags, LEARNER_FLAGS } from './setting-flags.ts';
-import { notice, printJson, printLines } from './terminal.ts';
+import { notice, printJson, printLines, terminalWidth } from './terminal.ts';
 import { readInTimeOrder } from './timed-input.ts';
 
 type ReplayFlags = { json?: boolean; out?: string; seed: number; limit?: number; keepEntrySpans?: boolean };
@@ -45,8 +45,12 @@ function traceWriter(out: string): Pick<ReplayOptions, 'onExport' | 'onTraceEnd'
   };
 }
 
-function summaryLines({ spans, kept, rescued, saved, epoch, ranking, operations }: Overview, traces: number, incidents: readonly Incident[]): string[] {
-  const width = process.stdout.columns || undefined;
+function summaryLines(
+  { spans, kept, rescued, saved, epoch, ranking, operations }: Overview,
+  traces: number,
+  incidents: readonly Incident[],
+): string[] {
+  const width = terminalWidth();
   const learning =
     epoch > 1
       ? `Every span is kept until the first policy. In the last of ${epoch} epochs, ${percent(saved)} were saved.`

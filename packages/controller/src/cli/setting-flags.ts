@@ -2,7 +2,15 @@ import type { Command } from 'commander';
 import { type Config, DESCRIBED } from '../config/schema.ts';
 import { flagOf } from '../config/spelling.ts';
 
-export const LEARNER_FLAGS: (keyof Config)[] = ['epoch', 'percentile', 'epsilon', 'utility', 'utilityModule', 'falseAlarmsPerDay', 'leastImpact'];
+export const LEARNER_FLAGS: (keyof Config)[] = [
+  'epoch',
+  'percentile',
+  'epsilon',
+  'utility',
+  'utilityModule',
+  'falseAlarmsPerDay',
+  'leastImpact',
+];
 
 /** Adds `--config`, and a flag for each of these settings. Their values are checked with the file's. */
 export function addSettingFlags(command: Command, keys: readonly (keyof Config)[]): Command {

@@ -15,6 +15,10 @@ export function notice(message: string): void {
   process.stderr.write(`${message.split('\n').map(printable).join('\n')}\n`);
 }
 
+/** Undefined in a pipe, where nothing is cut or wrapped unless `COLUMNS` says so. */
+export const terminalWidth = (): number | undefined =>
+  process.stdout.columns || Number(process.env.COLUMNS) || undefined;
+
 export function printLines(lines: readonly string[]): void {
   process.stdout.write(`${lines.join('\n')}\n`);
 }

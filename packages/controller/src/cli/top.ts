@@ -7,7 +7,7 @@ import { addClientFlags, askController, type ClientFlags } from './controller-cl
 import { DEFAULT_ROWS, limitFlag } from './flags.ts';
 import { summariesOf } from './incident-view.ts';
 import { rankingLines } from './ranking-view.ts';
-import { printJson, printLines } from './terminal.ts';
+import { printJson, printLines, terminalWidth } from './terminal.ts';
 import { wrapped } from './wrap.ts';
 
 const REDRAW_MS = 1000;
@@ -34,7 +34,9 @@ const fetchOverview = (flags: TopFlags, limit: number | undefined): Promise<Over
 
 /** Each is wrapped and not cut, since it ends with what to do. An older controller sends none. */
 function problemLines({ problems = [] }: Overview, width?: number): string[] {
-  const lines = problems.slice(0, MAX_PROBLEMS).flatMap(({ service, problem }) => wrapped(`${service}: ${problem}`, width));
+  const lines = problems
+    .slice(0, MAX_PROBLEMS)
+    .flatMap(({ service, problem }) => wrapped(`${service}: ${problem}`, width));
   if (problems.length > MAX_PROBLEMS)
     lines.push(`${counted(problems.length - MAX_PROBLEMS, 'more problem')} in "top --json".`);
   return lines.length > 0 ? [...lines, ''] : [];
@@ -98,9 +100,6 @@ export function command(): Command {
     .action(async (flags: TopFlags) => {
       if (flags.json) printJson(await fetchOverview(flags, flags.limit));
       else if (process.stdout.isTTY && !flags.once) await redrawUntilStopped(flags);
-      else
-        printLines(
-          overviewLines(await fetchOverview(flags, flags.limit ?? DEFAULT_ROWS), process.stdout.columns || DEFAULT_WIDTH),
-        );
+      else printLines(overviewLines(await fetchOverview(flags, flags.limit ?? DEFAULT_ROWS), terminalWidth()));
     });
 }

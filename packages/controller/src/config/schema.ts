@@ -17,7 +17,10 @@ import { LEAST_MEMORY } from './limits.ts';
 const YEAR_MS = 365 * DAY_MS;
 
 export interface Config
-  extends Pick<LearningSettings, 'percentile' | 'epsilon' | 'budget' | 'pins' | 'knownAfterSpans' | 'rewrite' | 'falseAlarmsPerDay' | 'leastImpact'> {
+  extends Pick<
+    LearningSettings,
+    'percentile' | 'epsilon' | 'budget' | 'pins' | 'knownAfterSpans' | 'rewrite' | 'falseAlarmsPerDay' | 'leastImpact'
+  > {
   host: string;
   port: number;
   agentToken?: string;
@@ -188,13 +191,17 @@ export const SETTINGS: Record<keyof Config, z.ZodType> = {
     .default(DEFAULTS.knownAfterSpans)
     .describe('A new operation is kept until this many of its spans have been seen.'),
   expireAfter: duration(1000, YEAR_MS, DEFAULTS.expireAfterMs).describe('An operation unseen this long is forgotten.'),
-  acceptAfter: duration(1000, YEAR_MS, DEFAULTS.acceptAfterMs).describe('A change that has been steady for this long becomes the baseline, and its incident closes.'),
+  acceptAfter: duration(1000, YEAR_MS, DEFAULTS.acceptAfterMs).describe(
+    'A change that has been steady for this long becomes the baseline, and its incident closes.',
+  ),
   falseAlarmsPerDay: number(1e-6, 1e6)
     .default(DEFAULTS.falseAlarmsPerDay)
     .describe('How often the detector may alarm by chance, over all services. Fewer take a little longer to detect.'),
   leastImpact: number(0, 100)
     .default(DEFAULTS.leastImpact)
-    .describe("An incident adds at least this share to some endpoint's time, fails a fifth as large a share of its requests, or alters their steps."),
+    .describe(
+      "An incident adds at least this share to some endpoint's time, fails a fifth as large a share of its requests, or alters their steps.",
+    ),
   anomalyDetector: choice([...DETECTOR_NAMES, 'off'])
     .default(DETECTOR_NAMES[0])
     .describe('What judges live traces.'),

@@ -9,7 +9,7 @@ import { SUSPECT_SCORE } from './utilities.ts';
 const AS_GOOD_AS_CERTAIN = 0.9;
 
 /** An operation that is as it always was needs only enough spans to show what it is like. */
-const EXAMPLES_PER_SECOND = 2;
+const EXAMPLES_PER_SECOND = 1;
 
 /** Pins that name one operation exactly, by `keyOfName`. They come before those of the settings. */
 export type SavedPins = ReadonlyMap<string, Pin['keep']>;

@@ -32,13 +32,19 @@ export const MEMORY = {
 };
 
 /** Times are counted above these quantiles of the baseline, and above these multiples of the highest of them. */
-export const TIME_THRESHOLDS = { quantiles: [0.5, 0.85, 0.98], multiples: [2, 6] };
+export const TIME_THRESHOLDS: Record<'quantiles' | 'multiples', readonly number[]> = { quantiles: [0.5, 0.85, 0.98], multiples: [2, 5, 15] };
 
-/** A short baseline is helped out by imagined times, of which a share of 0.5 / k^index lie above k times the typical one. */
-export const IMAGINED_TIMES = { count: 10, index: 2 };
+/**
+ * A short baseline is helped out by imagined times, of which a share of 0.5 / k^index lie above k times the typical one.
+ * There are more for the far thresholds, once a few real times have shown the scale: few operations often go that far.
+ */
+export const IMAGINED_TIMES = { nearCount: 10, farCount: 60, index: 2 };
 
-/** The same for errors and calls: a baseline with none says only that they are rare. */
-export const IMAGINED_COUNT = 0.3;
+/**
+ * The same for errors and calls. A baseline with none has a fraction of one. Most such operations never have any, so it
+ * also counts as `cleanTimes` as long, up to `cleanCount`.
+ */
+export const IMAGINED_COUNTS = { hits: 0.3, cleanTimes: 4, cleanCount: 600 };
 
 /** A count must be this many times the usual one to be another count. A basket of 22 items is like one of 20. */
 export const COUNT_STEP = 1.25;
@@ -71,7 +77,7 @@ export const RELEASE_MS: number = 2 * MINUTE_MS;
 export const PATIENCE = { epochs: 5, ms: 25_000 };
 
 /** A signal's traffic has ended when it has had none for this long, and for this many of its usual gaps. */
-export const TRAFFIC_ENDED = { ms: 2 * MINUTE_MS, gaps: 20 };
+export const TRAFFIC_ENDED: Record<'ms' | 'gaps', number> = { ms: 2 * MINUTE_MS, gaps: 20 };
 
 /** Onsets this close can belong together in either order, and effects may outlast their cause by as much. */
 export const ONSET_SLACK_MS = 30_000;
@@ -107,7 +113,7 @@ export const UNDER_PRESSURE = { load: 1.5, services: 3, times: 10, sharpRatio: 5
 /** A slowdown of this many times, in this share of the calls, is too sharp to be a side effect of something else. */
 export const SHARP = { ratio: 2.5, share: 0.8 };
 
-/** A related slowdown with less than this share of another change's impact is its effect. */
+/** A related slowdown with less than this share of another change's impact is its effect. Replicas that show less of a change do not have it. */
 export const MINOR_SHARE = 0.25;
 
 /** One failure brings about this many retries or lost steps, at most. */
@@ -122,8 +128,8 @@ export const HOLDING = { pool: 0.3, loop: 0.02 };
 /** Two open incidents become one after they have seemed to have one cause for this many epochs in a row. */
 export const EPOCHS_TO_MERGE = 3;
 
-/** A replica stands out when it is this many standard errors from the rest, which show at most `restShare` of its change. */
-export const REPLICA = { errors: 3.5, restShare: 0.25 };
+/** A difference of this many standard errors is no chance. */
+export const SURE_ERRORS = 3.5;
 
 /** An attribute goes with an incident if `share` of its spans have the value and at most `usualShare` of the others, with `spans` or more of each. */
 export const ATTRIBUTE = { share: 0.8, usualShare: 0.2, spans: 4 };

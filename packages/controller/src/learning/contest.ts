@@ -68,24 +68,26 @@ class Facts implements OperationFacts {
 }
 
 /** Scores the entrants, updates their beliefs, and draws. */
-export function holdContest(
-  contest: Contest,
-  settings: LearnerSettings,
-  random: () => number,
-): Verdict[] {
+export function holdContest(contest: Contest, settings: LearnerSettings, random: () => number): Verdict[] {
   const { entrants } = contest;
   const { utility, percentile } = settings;
   const isCause = entrants.map(({ operation }) => operation.causeRank > 0 && followsIncidents(settings));
   const utilities = entrants.map((entrant) => utility(new Facts(entrant, contest)));
-  const isRising = entrants.map(({ operation }, index) => isCause[index] || operation.selfTime.riseScore > SUSPECT_SCORE);
+  const isRising = entrants.map(
+    ({ operation }, index) => isCause[index] || operation.selfTime.riseScore > SUSPECT_SCORE,
+  );
   const best = utilities.reduce((most, value) => Math.max(most, value), 0);
   const bestCalm = utilities.reduce((most, value, index) => (isRising[index] ? most : Math.max(most, value)), 0);
-  const fullUtility = Math.min(best, bestCalm * SATURATION || best);
+  const fullUtility = Math.min(isCause.includes(true) ? Infinity : best, bestCalm * SATURATION || best);
   const contestSpans = entrants.reduce((sum, { spans }) => sum + spans, 0) || 1;
   const contenders = entrants.map(({ operation, member }, index) => {
     // An alarm is as sure as any number of observations could make a belief.
     if (isCause[index]) member.belief.update(1, Infinity);
-    else member.belief.update(Math.min(1, (utilities[index] as number) / fullUtility || 0), operation.selfTime.recent.count);
+    else
+      member.belief.update(
+        Math.min(1, (utilities[index] as number) / fullUtility || 0),
+        operation.selfTime.recent.count,
+      );
     const { least, perSpanShare, most } = MATERIAL_SHARE;
     const share = Math.min(most, Math.max(least, (perSpanShare * operation.traffic.spans) / contestSpans));
     return {

@@ -22,12 +22,19 @@ const sumOf = (saved: readonly number[][]): Sample =>
 /** A regression's baseline is kept as it was, so the next epochs find the regression again. */
 function migrateSeries({ baseline, window, wander, regressedSince }: OldSeries): SavedSignal {
   const healthy = sumOf(regressedSince === undefined ? [baseline, ...window] : [baseline]);
-  return { baseline: healthy.save(), drift: [Math.max(DRIFT.initial, wander)], epochs: MEMORY.baseline.epochs, lastMs: 0 };
+  return {
+    baseline: healthy.save(),
+    drift: [Math.max(DRIFT.initial, wander)],
+    epochs: MEMORY.baseline.epochs,
+    lastMs: 0,
+  };
 }
 
 export function migrateSelfTime(old: OldSelfTime): SavedSelfTime {
   const { answered, waitsForRemote, coversSibling } = old;
-  const signals = Object.fromEntries(TIME_SOURCES.flatMap((source) => (old[source] ? [[source, migrateSeries(old[source])]] : [])));
+  const signals = Object.fromEntries(
+    TIME_SOURCES.flatMap((source) => (old[source] ? [[source, migrateSeries(old[source])]] : [])),
+  );
   const saved = { answered, waitsForRemote, coversSibling, signals, recent: [], steadyVariance: 0 };
   const restored = new SelfTime();
   restored.restore(saved);

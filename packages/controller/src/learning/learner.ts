@@ -128,10 +128,14 @@ export class Learner {
     });
   }
 
-  private place(service: ServiceState, { serviceId, environment, namespace }: Omit<Origin, 'instance' | 'version'>): ServiceState {
+  private place(
+    service: ServiceState,
+    { serviceId, environment, namespace }: Omit<Origin, 'instance' | 'version'>,
+  ): ServiceState {
     this.services.delete(service.id);
     Object.assign(service, { id: serviceId, environment, namespace, isUnplaced: false });
-    for (const operation of this.operations) if (operation.home === service) this.index.set(serviceId, operation.key, operation);
+    for (const operation of this.operations)
+      if (operation.home === service) this.index.set(serviceId, operation.key, operation);
     this.index.deleteService(service.name);
     return service;
   }

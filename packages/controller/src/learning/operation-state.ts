@@ -83,6 +83,7 @@ export class OperationState {
   callee: string | undefined;
   /** The same for any operation that leads to another service, also by a message. */
   receiver: ServiceState | undefined;
+  formerReceiver: ServiceState | undefined;
   /** Whether any of its signals is suspect. */
   isWatched = false;
   /** Whether it, or for an endpoint any operation in it, has a suspect signal. */
@@ -141,7 +142,8 @@ export class OperationState {
   /** The policy's, unless all its spans are entry spans, which agents keep whatever the policy says. */
   get keptWith(): { probability: number; reason: Reason } {
     const { probability, reason, traffic } = this;
-    const isAlwaysKept = !this.thinsRequests && traffic.spans > 0 && traffic.roots + traffic.entrySpans >= traffic.spans * 0.999;
+    const isAlwaysKept =
+      !this.thinsRequests && traffic.spans > 0 && traffic.roots + traffic.entrySpans >= traffic.spans * 0.999;
     return isAlwaysKept && probability < 1 ? { probability: 1, reason: 'entry' } : { probability, reason };
   }
 
@@ -193,6 +195,7 @@ export class OperationState {
   }
 
   leadsTo(receiver: ServiceState): void {
+    if (receiver !== this.receiver) this.formerReceiver = this.receiver;
     this.receiver = receiver;
     receiver.addCaller(this);
   }
@@ -205,7 +208,8 @@ export class OperationState {
   closeEpoch(general: Epoch): void {
     const { callsTogether, epochStartMs } = this;
     const lateMs = epochStartMs === undefined ? 0 : Math.max(0, general.startMs - epochStartMs);
-    const epoch = lateMs === 0 ? general : { ...general, startMs: general.startMs - lateMs, endMs: general.endMs - lateMs };
+    const epoch =
+      lateMs === 0 ? general : { ...general, startMs: general.startMs - lateMs, endMs: general.endMs - lateMs };
     const { healthyEpochs } = this.home;
     this.errors.closeEpoch(epoch, callsTogether);
     // Calls that fail fast, or that come twenty at a time, must not teach that the operation is fast.

@@ -48,7 +48,8 @@ export class Sample {
     const bins = values.slice(BINS).flatMap((count) => Array<number>(split).fill(count / split));
     this.firstBin = firstBin * split;
     this.values = bins.length === 0 ? EMPTY : zeros(BINS + bins.length);
-    if (bins.length > 0) for (const [at, value] of [...values.slice(0, BINS), ...bins].entries()) this.values[at] = value;
+    if (bins.length > 0)
+      for (const [at, value] of [...values.slice(0, BINS), ...bins].entries()) this.values[at] = value;
     return this;
   }
 
@@ -211,6 +212,7 @@ export class Sample {
     }
     this.firstBin = first;
     this.values = zeros(BINS + (values === EMPTY ? end : Math.max(end, endBin)) - first);
-    for (let at = 0; at < values.length; at++) this.values[at < BINS ? at : at + firstBin - first] = values[at] as number;
+    for (let at = 0; at < values.length; at++)
+      this.values[at < BINS ? at : at + firstBin - first] = values[at] as number;
   }
 }

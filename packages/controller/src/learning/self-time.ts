@@ -1,4 +1,4 @@
-import { LEAST_RISE_MS, MEMORY } from './constants.ts';
+import { EVIDENCE, LEAST_RISE_MS, MEMORY } from './constants.ts';
 import { TIME } from './detection/measures.ts';
 import { type Epoch, type SavedSignal, Signal } from './detection/signal.ts';
 import type { Replica } from './replica.ts';
@@ -75,7 +75,7 @@ export class SelfTime {
   get riseScore(): number {
     const { current } = this;
     if (!(this.rise > 0 && (current?.shift?.excessWhenAffected ?? 0) >= LEAST_RISE_MS)) return 0;
-    return Math.sqrt(2 * (current as Signal).evidence);
+    return Math.sqrt(2 * ((current as Signal).evidence + EVIDENCE.healthy));
   }
 
   signalOf(source: TimeSource): Signal {

@@ -51,6 +51,7 @@ export class ServiceState {
   /** The end of the latest epoch with any of its spans, and the epochs since in which it was called. */
   heardMs = 0;
   unheardEpochs = 0;
+  private readonly epochsMoved = new WeakMap<OperationState, number>();
   private isHeard = false;
   private epochs = 0;
   private learnedEpochs = 0;
@@ -107,9 +108,7 @@ export class ServiceState {
     const isOverdue = this.unheardEpochs > PATIENCE.epochs && epoch.endMs - this.heardMs > PATIENCE.ms;
     if (this.heardMs > 0 && (this.isHeard || isOverdue)) this.silence.add(Number(isOverdue), calls);
     this.silence.closeEpoch(epoch);
-    // A caller that was answered by others while this service was heard has moved.
-    if (this.isHeard && this.silence.shift === undefined)
-      for (const caller of this.callers) if (caller.receiver !== this) this.callers.delete(caller);
+    if (this.isHeard) this.forgetMovedCallers();
     this.isHeard = false;
   }
 
@@ -127,7 +126,11 @@ export class ServiceState {
     const { countsSteps, hasOldAgents, heardMs, unheardEpochs, learnedEpochs } = this;
     return {
       ...{ countsSteps, hasOldAgents, heardMs, unheardEpochs, learnedEpochs, releases: [...this.releases] },
-      ...{ silence: this.silence.save(), loopDelay: this.loopDelay.save(), usual: this.trends.map(({ usual }) => usual) },
+      ...{
+        silence: this.silence.save(),
+        loopDelay: this.loopDelay.save(),
+        usual: this.trends.map(({ usual }) => usual),
+      },
     };
   }
 
@@ -137,6 +140,15 @@ export class ServiceState {
     this.silence.restore(saved.silence);
     this.loopDelay.restore(saved.loopDelay);
     for (const [at, trend] of this.trends.entries()) trend.restore(saved.usual[at] ?? 0);
+  }
+
+  /** When a service falls silent, its callers can seem to call what it calls. So only a lasting move counts. */
+  private forgetMovedCallers(): void {
+    for (const caller of this.callers) {
+      const epochs = caller.receiver === this ? 0 : (this.epochsMoved.get(caller) ?? 0) + 1;
+      this.epochsMoved.set(caller, epochs);
+      if (epochs > PATIENCE.epochs) this.callers.delete(caller);
+    }
   }
 
   private get trends(): Trend[] {

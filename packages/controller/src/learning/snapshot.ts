@@ -60,7 +60,9 @@ type BySerial = ReadonlyMap<number | undefined, OperationState>;
 const serialsOf = (operations: Iterable<OperationState>): number[] => [...operations].map(({ serial }) => serial);
 
 const verdictOf = (source: Verdict): Verdict =>
-  Object.fromEntries(VERDICT_FIELDS.filter((field) => source[field] !== undefined).map((field) => [field, source[field]]));
+  Object.fromEntries(
+    VERDICT_FIELDS.filter((field) => source[field] !== undefined).map((field) => [field, source[field]]),
+  );
 
 const saveEndpoint = ({ traces, members }: Endpoint): SavedOperation['asEndpoint'] => ({
   traces,
@@ -87,7 +89,11 @@ export function* saveLearner(learner: Learner): Generator<string> {
       ...(!home.isUnplaced && { environment: home.environment, namespace: home.namespace }),
       ...(!savedServices.has(home.id) && { home: { ...home.save(), callers: serialsOf(home.callers) } }),
       ...(aliases.length > 0 && { aliases }),
-      ...{ selfTime: operation.selfTime.save(), errors: operation.errors.save(), queueWait: operation.queueWait?.save() },
+      ...{
+        selfTime: operation.selfTime.save(),
+        errors: operation.errors.save(),
+        queueWait: operation.queueWait?.save(),
+      },
       steps: steps && saveSteps(steps),
       usualMs: [operation.busy.usual, operation.uninterrupted.usual],
       parents: serialsOf(operation.parents),
@@ -102,7 +108,12 @@ export function* saveLearner(learner: Learner): Generator<string> {
 
 function restoreOperation(learner: Learner, saved: SavedOperation): OperationState | undefined {
   const { service, environment = '', namespace = '' } = saved;
-  const home = learner.serviceOf({ service, environment, namespace, serviceId: serviceIdOf(service, { environment, namespace }) });
+  const home = learner.serviceOf({
+    service,
+    environment,
+    namespace,
+    serviceId: serviceIdOf(service, { environment, namespace }),
+  });
   home.isUnplaced = saved.environment === undefined;
   if (saved.home) home.restore(saved.home);
   const operation = learner.findOrAdd(home, saved.key);
@@ -130,7 +141,8 @@ function restoreEndpoint({ traces, members }: NonNullable<SavedOperation['asEndp
 }
 
 function restoreLinks(learner: Learner, operation: OperationState, saved: SavedOperation, bySerial: BySerial): void {
-  const operationsOf = (serials: number[] = []): OperationState[] => serials.flatMap((serial) => bySerial.get(serial) ?? []);
+  const operationsOf = (serials: number[] = []): OperationState[] =>
+    serials.flatMap((serial) => bySerial.get(serial) ?? []);
   operation.endpoint = bySerial.get(saved.endpointSerial);
   operation.receiver = learner.services.get(saved.receiverId as string);
   for (const parent of operationsOf(saved.parents)) operation.addParent(parent);

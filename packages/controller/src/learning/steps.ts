@@ -1,8 +1,8 @@
+import { MEMORY } from './constants.ts';
 import { COUNT } from './detection/measures.ts';
 import { type Epoch, Signal } from './detection/signal.ts';
 import type { OperationState } from './operation-state.ts';
 import type { Replica } from './replica.ts';
-import { MEMORY } from './constants.ts';
 
 const MAX_STEPS = 1000;
 

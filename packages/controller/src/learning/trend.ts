@@ -19,7 +19,9 @@ export class Trend {
   closeEpoch(healthyEpochs: number | undefined): void {
     // An epoch behind, since trouble is found only after it has begun.
     if (healthyEpochs !== undefined)
-      this.usual += ((healthyEpochs === 1 ? this.amount : this.recent) - this.usual) / Math.min(healthyEpochs, 2 * MEMORY.baseline.epochs);
+      this.usual +=
+        ((healthyEpochs === 1 ? this.amount : this.recent) - this.usual) /
+        Math.min(healthyEpochs, 2 * MEMORY.baseline.epochs);
     this.recent += (this.amount - this.recent) / (healthyEpochs === 1 ? 1 : 2);
     this.amount = 0;
   }

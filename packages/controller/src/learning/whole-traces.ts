@@ -70,7 +70,12 @@ export class WholeTraces {
     if (callee && isClient) operation.callee = callee.name;
     const { selfTime } = operation;
     const coversSibling = digests.coversSibling[span] === 1;
-    selfTime.addFromTrace(lacksAnswer ? undefined : selfUs / 1000, callee !== undefined, coversSibling, this.replicaAt(span));
+    selfTime.addFromTrace(
+      lacksAnswer ? undefined : selfUs / 1000,
+      callee !== undefined,
+      coversSibling,
+      this.replicaAt(span),
+    );
     endpoint.addCall(operation, selfUs, selfTime.isCoveringLeaf ? selfUs : (digests.criticalUs[span] as number));
     const parent = this.operationAt(digests.parent[span] as number);
     if (parent === undefined) return;

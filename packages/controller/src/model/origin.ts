@@ -42,7 +42,13 @@ export function originOf({ service, resource }: { service: string; resource: Att
   if (origin?.service !== service) {
     const environment = environmentOf(resource);
     const version = String(resource['service.version'] ?? '').slice(0, MAX_LENGTH);
-    origin = { service, serviceId: serviceIdOf(service, environment), ...environment, instance: instanceOf(resource), version };
+    origin = {
+      service,
+      serviceId: serviceIdOf(service, environment),
+      ...environment,
+      instance: instanceOf(resource),
+      version,
+    };
     known.set(resource, origin);
   }
   return origin;

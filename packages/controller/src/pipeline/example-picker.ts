@@ -22,13 +22,17 @@ interface Picked {
 
 const isLabel = (key: string, value: Attributes[string]): boolean =>
   !key.startsWith('spanwise.') &&
-  (typeof value === 'number' ? /(code|status)$/.test(key) : !Array.isArray(value) && String(value).length <= MAX_VALUE_LENGTH);
+  (typeof value === 'number'
+    ? /(code|status)$/.test(key)
+    : !Array.isArray(value) && String(value).length <= MAX_VALUE_LENGTH);
 
 function labelsOf({ attributes, events }: Span): string {
   const thrown = events.findLast(({ name }) => name === 'exception')?.attributes['exception.type'];
   const all = { ...(thrown !== undefined && { 'exception.type': thrown }), ...attributes };
   const labels = Object.entries(all).filter(([key, value]) => isLabel(key, value));
-  return JSON.stringify(Object.fromEntries(labels.slice(0, MAX_ATTRIBUTES).map(([key, value]) => [key, String(value)])));
+  return JSON.stringify(
+    Object.fromEntries(labels.slice(0, MAX_ATTRIBUTES).map(([key, value]) => [key, String(value)])),
+  );
 }
 
 /** Picks a few spans of each operation as they arrive, while they still have their attributes. */
@@ -57,7 +61,14 @@ export class ExamplePicker {
     if (picked.tick !== this.tick) Object.assign(picked, { tick: this.tick, inTick: 0, unusualInTick: 0 });
     picked.total++;
     picked[isUnusual ? 'unusualInTick' : 'inTick']++;
-    const example = { traceId, timeMs, durationMs: span.durationUs / 1000, failed, isUnusual, attributes: labelsOf(span) };
+    const example = {
+      traceId,
+      timeMs,
+      durationMs: span.durationUs / 1000,
+      failed,
+      isUnusual,
+      attributes: labelsOf(span),
+    };
     this.examples.push({ origin, key, example });
   }
 

@@ -50,7 +50,12 @@ export class QueueWaitFinder {
       const { origin, key, startUs, producerIds } = consumer;
       const sentUs = producerIds.map((id) => this.sent.get(id) ?? this.sentBefore.get(id)).find(Boolean);
       if (sentUs === undefined) return consumer.epochsWaited++ < EPOCHS_TO_WAIT;
-      const create = (): QueueWaits & { waits: Times } => ({ origin, key, waits: new Times(), firstMs: startUs / 1000 });
+      const create = (): QueueWaits & { waits: Times } => ({
+        origin,
+        key,
+        waits: new Times(),
+        firstMs: startUs / 1000,
+      });
       entryOf(found, idOfSummary(origin, key), create).waits.add(Math.max(0, startUs - sentUs));
       return false;
     });

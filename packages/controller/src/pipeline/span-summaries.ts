@@ -41,7 +41,15 @@ export class SpanSummaries {
     const minute = Math.floor(startUs / MINUTE_US);
     let tally = byMinute.get(minute);
     if (tally === undefined) {
-      tally = { firstMs: Infinity, count: 0, errors: 0, roots: 0, duration: new Times(), selfTime: new Times(), atBounds: [] };
+      tally = {
+        firstMs: Infinity,
+        count: 0,
+        errors: 0,
+        roots: 0,
+        duration: new Times(),
+        selfTime: new Times(),
+        atBounds: [],
+      };
       byMinute.set(minute, tally);
     }
     tally.firstMs = Math.min(tally.firstMs, (startUs + span.durationUs) / 1000);

@@ -8,7 +8,10 @@ const EPOCHS_TO_WAIT = 2;
 
 /** Matches client spans with the entry spans that answered them, and charges each client only the difference. */
 export class CallJoiner {
-  private readonly calls = new Map<number, { operation: OperationState; replica: Replica; micros: number; tick: number }>();
+  private readonly calls = new Map<
+    number,
+    { operation: OperationState; replica: Replica; micros: number; tick: number }
+  >();
   private readonly answers = new Map<number, { service: ServiceState; micros: number; tick: number }>();
 
   private readonly maxWaiting: number;
@@ -19,7 +22,8 @@ export class CallJoiner {
 
   addCalls(operation: OperationState, replica: Replica, { ids, micros }: Calls, tick: number): void {
     if (this.calls.size >= this.maxWaiting) return;
-    for (const [index, id] of ids.entries()) this.calls.set(id, { operation, replica, micros: micros[index] as number, tick });
+    for (const [index, id] of ids.entries())
+      this.calls.set(id, { operation, replica, micros: micros[index] as number, tick });
   }
 
   addAnswers(service: ServiceState, { ids, micros }: Calls, tick: number): void {

@@ -15,8 +15,8 @@ import { plausibleSummaries } from '../model/plausibility.ts';
 import { CallJoiner } from './call-joiner.ts';
 import { groupByPolicy, policyFor } from './policies.ts';
 import { RecentAgents } from './recent-agents.ts';
-import { addReportedSteps } from './reported-steps.ts';
 import { ReportDeduplication } from './report-deduplication.ts';
+import { addReportedSteps } from './reported-steps.ts';
 
 /** After this many spans with nothing under them, a client is known to call something that is not traced. */
 const FAMILIAR_SPANS = 20;
@@ -211,7 +211,12 @@ export class ControlLoop {
     };
   }
 
-  private count(service: ServiceState, replica: Replica, summary: OperationSummary, atBounds?: readonly number[]): OperationState | undefined {
+  private count(
+    service: ServiceState,
+    replica: Replica,
+    summary: OperationSummary,
+    atBounds?: readonly number[],
+  ): OperationState | undefined {
     const operation = this.learner.findOrAdd(service, summary);
     operation?.addSummary(summary, this.learner.epoch, replica);
     for (const listener of this.listeners) {

@@ -4,7 +4,11 @@ import type { Replica } from '../learning/replica.ts';
 import { entryOf } from '../model/entry-of.ts';
 
 /** `operations` are those that the report's indexes stand for. One that the learner has not taken is undefined. */
-export function addReportedSteps(report: Report, operations: readonly (OperationState | undefined)[], replica: Replica): void {
+export function addReportedSteps(
+  report: Report,
+  operations: readonly (OperationState | undefined)[],
+  replica: Replica,
+): void {
   for (const { entry, count, steps } of report.requests ?? []) {
     const byStep = new Map<OperationState, Map<number, number>>();
     for (let at = 0; at < steps.length; at += 3) {

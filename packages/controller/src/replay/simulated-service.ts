@@ -1,4 +1,11 @@
-import { type Span as ApiSpan, type Attributes, type Context, type HrTime, type Link, SpanStatusCode } from '@opentelemetry/api';
+import {
+  type Span as ApiSpan,
+  type Attributes,
+  type Context,
+  type HrTime,
+  type Link,
+  SpanStatusCode,
+} from '@opentelemetry/api';
 import { AgentCore, decodeReport, encodeReport, type Report } from '@spanwise/agent/internal';
 import {
   type Clock,

@@ -94,7 +94,11 @@ export abstract class Coordinator {
   protected async write(): Promise<void> {
     const { pipeline, health } = this.parts;
     // Even with nothing new, a failing store is written to, to find out whether it works again.
-    const written = await Promise.allSettled([this.saver.save(), this.incidentSaver.save(), pipeline.run('save', health.failure !== undefined)]);
+    const written = await Promise.allSettled([
+      this.saver.save(),
+      this.incidentSaver.save(),
+      pipeline.run('save', health.failure !== undefined),
+    ]);
     for (const outcome of written) if (outcome.status === 'rejected') throw outcome.reason;
     if (written.some((outcome) => outcome.status === 'fulfilled' && outcome.value)) health.succeeded();
   }

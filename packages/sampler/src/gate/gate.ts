@@ -253,7 +253,8 @@ export class Gate {
   /** The context for a call or a message, where the other end is to be told more than the span's children are. */
   private outgoingContext(timing: Timing, kind: SpanKind): SpanContext | undefined {
     const { observer } = this.finisher;
-    if (kind === PRODUCER && observer.sendsTimes) return withSendTime(timing.flow, timing.request.origin + timing.start);
+    if (kind === PRODUCER && observer.sendsTimes)
+      return withSendTime(timing.flow, timing.request.origin + timing.start);
     const callId = kind === CLIENT ? observer.callIdFor(timing.operation) : 0;
     const outgoing = callId === 0 ? undefined : withCallId(timing.flow, callId);
     if (outgoing !== undefined) timing.callId = callId;

@@ -17,7 +17,9 @@ const logRising = (from: number, steps: number): number => (steps > 0 ? logGamma
 
 /** The log-likelihood of an epoch if its share is that of the healthy trials, which know it only roughly: a beta-binomial. */
 const underBaseline = ({ hits, count }: Trials, healthy: Trials): number =>
-  logRising(healthy.hits, hits) + logRising(healthy.count - healthy.hits, count - hits) - logRising(healthy.count, count);
+  logRising(healthy.hits, hits) +
+  logRising(healthy.count - healthy.hits, count - hits) -
+  logRising(healthy.count, count);
 
 export const logLikelihood = ({ hits, count }: Trials, share: number): number =>
   hits * Math.log(share) + (count - hits) * Math.log1p(-share);

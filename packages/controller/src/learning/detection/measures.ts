@@ -1,4 +1,4 @@
-import { COUNT_STEP, DRIFT, IMAGINED_COUNT, IMAGINED_TIMES, STEP_SHARE, TIME_THRESHOLDS } from '../constants.ts';
+import { COUNT_STEP, DRIFT, IMAGINED_COUNTS, IMAGINED_TIMES, STEP_SHARE, TIME_THRESHOLDS } from '../constants.ts';
 import { BINS_PER_LOG_UNIT, type Sample, TIME_OFFSET_MS } from '../sample.ts';
 import type { Trials } from './cusum.ts';
 
@@ -31,20 +31,22 @@ const logTolerance = (drift: number, leastRatio: number): number =>
 /** Times are judged as if the whole baseline had drifted as far as is tolerated. */
 function timeThresholds(baseline: Sample, drift: number): Threshold[] {
   const tolerance = logTolerance(drift, DRIFT.leastRatio.time) * BINS_PER_LOG_UNIT;
-  const count = baseline.count + IMAGINED_TIMES.count;
+  const { nearCount, farCount, index } = IMAGINED_TIMES;
   const positions = TIME_THRESHOLDS.quantiles.map((q) => baseline.positionOfQuantile(q));
   const [median, highest] = [positions[0] as number, positions.at(-1) as number];
   for (const multiple of TIME_THRESHOLDS.multiples) positions.push(highest + Math.log(multiple) * BINS_PER_LOG_UNIT);
   const thresholds = positions.map((position): Threshold => {
-    const imagined = (IMAGINED_TIMES.count / 2) * Math.exp((IMAGINED_TIMES.index * (median - position)) / BINS_PER_LOG_UNIT);
+    const imagined = position > highest ? Math.min(farCount, nearCount * Math.max(1, baseline.count / 2)) : nearCount;
+    const share = Math.exp((index * (median - position)) / BINS_PER_LOG_UNIT) / 2;
     return {
       direction: 1,
       position: position + tolerance,
-      healthy: { hits: baseline.countAbove(position) + imagined, count },
+      healthy: { hits: baseline.countAbove(position) + imagined * share, count: baseline.count + imagined },
     };
   });
   // A warm-up teaches a wide drift, which must not hide its end.
   const below = median - logTolerance(DRIFT.initial, 1) * BINS_PER_LOG_UNIT;
+  const count = baseline.count + nearCount;
   thresholds.push({ direction: -1, position: below, healthy: { hits: count / 2, count } });
   return thresholds;
 }
@@ -55,8 +57,10 @@ function countThreshold(baseline: Sample, drift: number, direction: Direction, u
     direction > 0
       ? Math.floor(baseline.positionOf(usual * COUNT_STEP)) + 1
       : Math.floor(baseline.positionOf(usual / COUNT_STEP));
-  const hits = hitsIn(baseline, { direction, position }) + IMAGINED_COUNT;
-  const count = baseline.count + 2 * IMAGINED_COUNT;
+  const seen = hitsIn(baseline, { direction, position });
+  const { cleanTimes, cleanCount } = IMAGINED_COUNTS;
+  const known = seen > 0 ? baseline.count : Math.max(baseline.count, Math.min(baseline.count * cleanTimes, cleanCount));
+  const [hits, count] = [seen + IMAGINED_COUNTS.hits, known + 2 * IMAGINED_COUNTS.hits];
   const odds = (hits / (count - hits)) * Math.exp(logTolerance(drift, DRIFT.leastRatio.share));
   return { direction, position, healthy: { hits: (count * odds) / (1 + odds), count } };
 }
@@ -69,7 +73,12 @@ function countThresholds(baseline: Sample, drift: number): Threshold[] {
   return [at(1, quantiles[0] as number), at(1, quantiles.at(-1) as number), at(-1, 1 - STEP_SHARE.common)];
 }
 
-export const TIME: Measure = { offset: TIME_OFFSET_MS, isTime: true, reportsFalls: false, thresholdsFor: timeThresholds };
+export const TIME: Measure = {
+  offset: TIME_OFFSET_MS,
+  isTime: true,
+  reportsFalls: false,
+  thresholdsFor: timeThresholds,
+};
 
 /** Calls in one request. */
 export const COUNT: Measure = { offset: 1, isTime: false, reportsFalls: true, thresholdsFor: countThresholds };

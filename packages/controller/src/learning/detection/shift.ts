@@ -56,8 +56,7 @@ export class Shift {
   /** The rise of the mean, or of the typical value if that is more, since one outlier in the baseline can hide the first. */
   get excess(): number {
     const { before, after } = this;
-    const typical = before.variance > before.mean ** 2 && before.typical > 0 ? after.typical - before.typical : -Infinity;
-    return Math.max(after.mean - before.mean, this.direction > 0 ? typical : -Infinity);
+    return Math.max(after.mean - before.mean, after.typical - before.typical);
   }
 
   /** The same, less what a few large values may have added by chance. */
@@ -92,14 +91,17 @@ export class Shift {
     const trials = { hits: hitsIn(epoch, separation), count: epoch.count };
     // Neither share is taken as certain, so that one stray value decides nothing.
     const margin = Math.max(1e-6, (separation.after - separation.before) / 10);
-    const gain = logLikelihood(trials, separation.before + margin) - logLikelihood(trials, Math.max(margin, separation.after - margin));
+    const gain =
+      logLikelihood(trials, separation.before + margin) -
+      logLikelihood(trials, Math.max(margin, separation.after - margin));
     const lasted = (trials.hits / trials.count - separation.before) / (separation.after - separation.before);
     if (this.recovery === 0) this.recoveredMs = startMs + (endMs - startMs) * Math.min(1, Math.max(0, lasted || 0));
     this.recovery = this.affectedShare > 0 ? Math.max(0, this.recovery + Math.min(gain, RECOVERY.inEpoch)) : Infinity;
     if (this.recovery === 0) {
       this.leaveOutFirstEpoch();
       const remains = this.first ? 1 : after.age(MEMORY.change);
-      for (const totals of this.byReplica.values()) Object.assign(totals, { count: totals.count * remains, sum: totals.sum * remains });
+      for (const totals of this.byReplica.values())
+        Object.assign(totals, { count: totals.count * remains, sum: totals.sum * remains });
       after.merge(undecided);
       undecided.clear();
       this.separated = undefined;

@@ -134,7 +134,17 @@ export class Signal {
     };
   }
 
-  restore({ baseline, drift, epochs, lastMs, waryUntilMs = 0, sums = [], evidence = 0, shift, reference }: SavedSignal): this {
+  restore({
+    baseline,
+    drift,
+    epochs,
+    lastMs,
+    waryUntilMs = 0,
+    sums = [],
+    evidence = 0,
+    shift,
+    reference,
+  }: SavedSignal): this {
     this.baseline.restore(baseline);
     this.drift.restore(drift);
     Object.assign(this.cusum, { sums, evidence });

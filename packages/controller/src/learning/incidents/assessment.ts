@@ -5,11 +5,13 @@ import {
   LEAST_ADDED_MS,
   ONSET_SLACK_MS,
   STEP_SHARE,
+  SURE_ERRORS,
   UNDER_PRESSURE,
   WARM_UP_MS,
 } from '../constants.ts';
 import type { Endpoint } from '../endpoint.ts';
 import type { OperationState } from '../operation-state.ts';
+import type { ServiceState } from '../service-state.ts';
 import { type Change, isSharp, runningShares } from './change.ts';
 import { EndpointUsage } from './endpoint-usage.ts';
 import { type Extent, extentOf } from './extent.ts';
@@ -68,7 +70,9 @@ function isLargeEnough(change: Weighed, least: number): boolean {
   if (kind === 'silence') return true;
   if (kind === 'errors') {
     const sure = shift.sureExcess / shift.excess;
-    return impacts.some((each) => each.failedShare * sure >= least / FAILURE_WEIGHT || each.failureShare * sure >= HANDLED_FAILURES);
+    return impacts.some(
+      (each) => each.failedShare * sure >= least / FAILURE_WEIGHT || each.failureShare * sure >= HANDLED_FAILURES,
+    );
   }
   if (kind !== 'calls') return shift.excess > 0 && addsEnough(change, least);
   if (shift.direction < 0) return isGoneStep(change);
@@ -76,12 +80,21 @@ function isLargeEnough(change: Weighed, least: number): boolean {
   return addsEnough(change, least) || (after >= before * CALLS_MULTIPLIED && after - before >= STEP_SHARE.most);
 }
 
-const loadOf = ({ service: { requests } }: Change): number => requests.recent / (requests.usual || Infinity);
+/** By how many times its service's requests have grown. In a quiet service, a few more are chance. */
+function loadOf({ service }: Change): number {
+  const { recent, usual } = service.requests;
+  return usual > 0 && recent > usual + SURE_ERRORS * Math.sqrt(usual) ? recent / usual : 1;
+}
 
 function isUnderPressure(change: Weighed, all: readonly Weighed[]): boolean {
   const { kind, shift, extent } = change;
-  if (kind === 'errors' || kind === 'silence' || extent.replicas.length > 0 || extent.version !== undefined) return false;
-  if (kind === 'calls' ? shift.affectedShare >= STEP_SHARE.most : isSharp(change, UNDER_PRESSURE.sharpRatio)) return false;
+  if (kind === 'errors' || kind === 'silence' || extent.replicas.length > 0) return false;
+  if (
+    kind === 'calls'
+      ? shift.affectedShare >= STEP_SHARE.most || extent.version !== undefined
+      : isSharp(change, UNDER_PRESSURE.sharpRatio)
+  )
+    return false;
   if (shift.beganUnderPressure || loadOf(change) >= UNDER_PRESSURE.load) return true;
   const slowed = all.filter((other) => other.kind === 'latency' && beganTogether(change, other));
   const isGeneral = new Set(slowed.map((other) => other.service)).size >= UNDER_PRESSURE.services;
@@ -94,7 +107,9 @@ function isHeld(change: Weighed, nowMs: number): boolean {
   if (kind === 'errors' || kind === 'silence') return false;
   if (isGoneStep(change) || (isNewStep(change) && shareRunningNow(change) >= STEP_SHARE.nearlyAll)) return false;
   const { receiver } = operation;
-  if (kind === 'latency' && receiver !== undefined && receiver.unheardEpochs > 0) return true;
+  const isUnheard = (callee: ServiceState | undefined): boolean =>
+    callee !== undefined && callee.unheardEpochs > 0 && callee.callers.has(operation);
+  if (kind === 'latency' && (isUnheard(receiver) || isUnheard(operation.formerReceiver))) return true;
   const callsYoung = [...(receiver?.replicas.values() ?? [])].some((replica) => nowMs - replica.startMs < WARM_UP_MS);
   // Where replicas come and go all the time, some are always young.
   return (extent.isWarmUp || callsYoung) && nowMs - startMs < 2 * WARM_UP_MS;
@@ -103,7 +118,10 @@ function isHeld(change: Weighed, nowMs: number): boolean {
 /** The most harmful come first, and at most `most` of them. */
 export function assess(changes: readonly Change[], circumstances: Circumstances, most: number): Assessed[] {
   const { endpoints, trafficSeconds, leastImpact, nowMs } = circumstances;
-  const usages = new EndpointUsage(endpoints, changes.map(({ operation }) => operation));
+  const usages = new EndpointUsage(
+    endpoints,
+    changes.map(({ operation }) => operation),
+  );
   const weighed = changes
     .map((change) => {
       const impacts = impactsOf(change, usages, trafficSeconds);

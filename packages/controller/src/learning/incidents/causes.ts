@@ -29,7 +29,8 @@ const rateOf = ({ shift, signal, entry, operation }: Assessed): number =>
 function failsByTimeout({ operation, startMs }: Assessed): boolean {
   const type = exceptionTypeOf(operation, startMs);
   const failed = operation.examples.latest.filter((example) => example.failed);
-  const areSlow = failed.length > 0 && failed.every(({ durationMs }) => durationMs > operation.usualDurationMs * SHARP.ratio);
+  const areSlow =
+    failed.length > 0 && failed.every(({ durationMs }) => durationMs > operation.usualDurationMs * SHARP.ratio);
   return TIMEOUT.test(type ?? '') || areSlow;
 }
 
@@ -84,32 +85,42 @@ class Explainer {
 
   private callsSilent(effect: Assessed, cause: Assessed): boolean {
     const subject = effect.entry ?? effect.operation;
-    return cause.kind === 'silence' && [...cause.service.callers].some((caller) => this.graph.isAtOrUnder(caller, subject));
+    return (
+      cause.kind === 'silence' && [...cause.service.callers].some((caller) => this.graph.isAtOrUnder(caller, subject))
+    );
   }
 
   private timesOut(effect: Assessed, cause: Assessed): boolean {
     if (cause.kind !== 'latency' || !cause.matters) return false;
     if (cause.operation === effect.operation) return isPoolWait(cause.operation);
-    const isInside = this.graph.isUnder(cause.operation, effect.operation) || cause.service === effect.operation.receiver;
+    const isInside =
+      this.graph.isUnder(cause.operation, effect.operation) || cause.service === effect.operation.receiver;
     return isInside && failsByTimeout(effect);
   }
 
   /** A database that is down fails every query, and a broken replica everything that it serves. */
   private failsWithPeer(effect: Assessed, cause: Assessed): boolean {
     const { peer, receiver } = effect.operation;
-    const isShared = (peer !== undefined && !receiver && peer === cause.operation.peer) || this.sharesReplica(effect, cause);
+    const isShared =
+      (peer !== undefined && !receiver && peer === cause.operation.peer) || this.sharesReplica(effect, cause);
     return cause.kind === 'errors' && isShared && beganTogether(effect, cause) && cause.harm >= effect.harm;
   }
 
   /** A failure brings retries and fallbacks, and leaves later steps unrun. */
   private followsFailure(effect: Assessed, cause: Assessed): boolean {
     const isInProportion = rateOf(effect) <= rateOf(cause) * RETRIES;
-    return cause.kind === 'errors' && isInProportion && this.graph.meet(cause.operation, effect.operation) && beganTogether(effect, cause);
+    return (
+      cause.kind === 'errors' &&
+      isInProportion &&
+      this.graph.meet(cause.operation, effect.operation) &&
+      beganTogether(effect, cause)
+    );
   }
 
   /** Only the steps that end within a request are counted for it. */
   private outlivesRequest(effect: Assessed, cause: Assessed): boolean {
-    const isSlowed = cause.kind === 'latency' && cause.matters && this.graph.isAtOrUnder(cause.operation, effect.operation);
+    const isSlowed =
+      cause.kind === 'latency' && cause.matters && this.graph.isAtOrUnder(cause.operation, effect.operation);
     return isSlowed && effect.shift.direction < 0;
   }
 
@@ -119,7 +130,8 @@ class Explainer {
     if (entry !== cause.entry && this.graph.isUnder(entry, cause.operation)) return cause.matters;
     const { version } = effect.extent;
     const isOneRelease = version !== undefined && version === cause.extent.version && effect.service === cause.service;
-    const isRelated = effect.operation === cause.operation || isOneRelease || (entry === cause.entry && beganTogether(effect, cause));
+    const isRelated =
+      effect.operation === cause.operation || isOneRelease || (entry === cause.entry && beganTogether(effect, cause));
     return isRelated && comesBefore(stepOrder(cause), stepOrder(effect));
   }
 
@@ -143,7 +155,9 @@ class Explainer {
     const wait = effect.operation;
     if (!isPoolWait(wait) || cause.service !== effect.service) return false;
     if (cause.kind === 'calls') return cause.matters && cause.shift.direction > 0;
-    const { holder } = entryOf(this.holders, wait, () => ({ holder: holderOfPool(wait, this.operations, this.epochMs) }));
+    const { holder } = entryOf(this.holders, wait, () => ({
+      holder: holderOfPool(wait, this.operations, this.epochMs),
+    }));
     if (cause.kind !== 'latency') return false;
     return cause.operation === holder || (cause.matters && !isPoolWait(cause.operation) && isSharp(cause));
   }
@@ -155,7 +169,10 @@ class Explainer {
     const isUnpaired = selfTime.source === 'local' && cause.addedMs >= effect.addedMs * MINOR_SHARE;
     if (isUnpaired && this.graph.isUnder(cause.operation, effect.operation)) return true;
     if (cause.service !== receiver || cause.kind !== 'latency' || !beganTogether(effect, cause)) return false;
-    const isHeldUp = cause.extent.replicas.length > 0 || isLoopDelayed(receiver, this.epochMs) || this.loopHolderOf(receiver) !== undefined;
+    const isHeldUp =
+      cause.extent.replicas.length > 0 ||
+      isLoopDelayed(receiver, this.epochMs) ||
+      this.loopHolderOf(receiver) !== undefined;
     return isHeldUp || (this.crowdOf(cause).length >= CROWD && !isSharp(effect));
   }
 
@@ -164,7 +181,8 @@ class Explainer {
     if (cause.service !== effect.service || cause.kind === 'queueing' || cause.kind === 'errors') return false;
     const holder = this.loopHolderOf(effect.service);
     if (effect.operation === holder) return false;
-    if (cause.operation === holder && cause.shift.direction > 0) return !isSharp(effect) || isLoopDelayed(effect.service, this.epochMs) || this.isAllSharp(cause);
+    if (cause.operation === holder && cause.shift.direction > 0)
+      return !isSharp(effect) || isLoopDelayed(effect.service, this.epochMs) || this.isAllSharp(cause);
     if (cause.kind !== 'latency' || !beganTogether(effect, cause) || !this.leads(cause, effect)) return false;
     if (this.sharesReplica(effect, cause) || isLoopDelayed(effect.service, this.epochMs)) return true;
     return isSharp(effect) ? this.isAllSharp(cause) : this.crowdOf(cause).length >= CROWD;
@@ -186,7 +204,8 @@ class Explainer {
     if (effect.isUnderPressure && (cause.isUnderPressure || !effect.matters)) return true;
     const isRelated = cause.service === effect.service || this.graph.meet(cause.operation, effect.operation);
     const isMinor = cause.kind === 'errors' ? !effect.matters : effect.addedMs < cause.addedMs * MINOR_SHARE;
-    const standsAlone = isSharp(effect) || effect.shift.excessWhenAffected > cause.shift.excessWhenAffected * SHARP.ratio;
+    const standsAlone =
+      isSharp(effect) || effect.shift.excessWhenAffected > cause.shift.excessWhenAffected * SHARP.ratio;
     return isRelated && isMinor && !(effect.matters && standsAlone && cause.kind === 'latency');
   }
 
@@ -202,7 +221,9 @@ class Explainer {
 
   private sharesQueue(effect: Assessed, cause: Assessed): boolean {
     const { target } = effect.operation.key;
-    return cause.kind === 'queueing' && target !== '' && cause.operation.key.target === target && cause.harm >= effect.harm;
+    return (
+      cause.kind === 'queueing' && target !== '' && cause.operation.key.target === target && cause.harm >= effect.harm
+    );
   }
 
   /** A service that only a silent one calls is not called at all. */
@@ -225,7 +246,9 @@ class Explainer {
   /** The slowdowns that began with one, in its service and in the calls to that. */
   private crowdOf(change: Assessed): readonly Assessed[] {
     const isInCrowd = (other: Assessed): boolean =>
-      other.kind === 'latency' && [other.service, other.operation.receiver].includes(change.service) && beganTogether(change, other);
+      other.kind === 'latency' &&
+      [other.service, other.operation.receiver].includes(change.service) &&
+      beganTogether(change, other);
     return entryOf(this.crowds, change, () => this.changes.filter(isInCrowd));
   }
 
@@ -234,12 +257,17 @@ class Explainer {
   }
 
   private loopHolderOf(service: ServiceState): OperationState | undefined {
-    return entryOf(this.holders, service, () => ({ holder: holderOfLoop(service, this.operations, this.epochMs) })).holder;
+    return entryOf(this.holders, service, () => ({ holder: holderOfLoop(service, this.operations, this.epochMs) }))
+      .holder;
   }
 }
 
 /** `changes` come with the most harmful first. Each is given the most harmful cause that its first fitting rule finds. */
-export function groupByCause(changes: readonly Assessed[], operations: readonly OperationState[], epochMs: number): Group[] {
+export function groupByCause(
+  changes: readonly Assessed[],
+  operations: readonly OperationState[],
+  epochMs: number,
+): Group[] {
   const explainer = new Explainer(changes, operations, epochMs);
   const causeOf = new Map<Assessed, Assessed>();
   const headOf = (change: Assessed): Assessed => {
@@ -247,7 +275,9 @@ export function groupByCause(changes: readonly Assessed[], operations: readonly 
     return cause ? headOf(cause) : change;
   };
   for (const effect of changes.toReversed()) {
-    const candidates = changes.filter((cause) => cause.startMs <= effect.startMs + ONSET_SLACK_MS && headOf(cause) !== effect);
+    const candidates = changes.filter(
+      (cause) => cause.startMs <= effect.startMs + ONSET_SLACK_MS && headOf(cause) !== effect,
+    );
     for (const rule of explainer.rules[effect.kind]) {
       const cause = candidates.find((candidate) => rule.call(explainer, effect, candidate));
       if (cause === undefined) continue;

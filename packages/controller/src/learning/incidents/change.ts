@@ -22,7 +22,8 @@ export interface Change {
   readonly startMs: number;
 }
 
-const POOL_WAIT = /pool.*(connect|acquire|checkout|wait|get)|(acquire|get|checkout)\W?(db\W?)?conn|conn\w*\W(acquire|checkout)/i;
+const POOL_WAIT =
+  /pool.*(connect|acquire|checkout|wait|get)|(acquire|get|checkout)\W?(db\W?)?conn|conn\w*\W(acquire|checkout)/i;
 
 /** Whether its spans are the wait for a connection, by the names that the common pools' instrumentations give those. */
 export const isPoolWait = ({ name }: OperationState): boolean => POOL_WAIT.test(name);
@@ -32,7 +33,10 @@ export const isSharp = ({ shift, signal }: Change, ratio: number = SHARP.ratio):
   shift.affectedShare >= SHARP.share && shift.after.typical >= signal.baseline.typical * ratio;
 
 /** The share of requests that run a step at all. */
-export const runningShares = ({ signal: { baseline }, shift: { after } }: Change): { before: number; after: number } => ({
+export const runningShares = ({
+  signal: { baseline },
+  shift: { after },
+}: Change): { before: number; after: number } => ({
   before: baseline.shareAbove(1),
   after: after.shareAbove(1),
 });
@@ -43,7 +47,12 @@ const hasChanged = (signal: Signal | undefined): signal is Signal & { shift: Shi
   (signal.shift.isAlarm || signal.isSuspect) &&
   (signal.shift.direction > 0 || (signal.measure.reportsFalls && signal.baseline.shareAbove(1) >= STEP_SHARE.common));
 
-function changeOf(kind: ChangeKind, signal: Signal & { shift: Shift }, operation: OperationState, entry?: OperationState): Change {
+function changeOf(
+  kind: ChangeKind,
+  signal: Signal & { shift: Shift },
+  operation: OperationState,
+  entry?: OperationState,
+): Change {
   const { shift } = signal;
   const key = JSON.stringify([kind, operation.home.id, operationId(operation.key), entry && operationId(entry.key)]);
   return { key, kind, service: operation.home, operation, entry, signal, shift, startMs: shift.startMs };

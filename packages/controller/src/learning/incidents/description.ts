@@ -1,6 +1,6 @@
 import { SpanKind } from '@opentelemetry/api';
 import type { Cause, Effect, EndpointImpact, Figures, Incident, IncidentKind } from '../../api/incidents.ts';
-import { CROWD, SHARP } from '../constants.ts';
+import { CROWD, MINOR_SHARE } from '../constants.ts';
 import type { OperationState } from '../operation-state.ts';
 import type { Assessed } from './assessment.ts';
 import type { Group } from './causes.ts';
@@ -54,7 +54,10 @@ function impactsOf({ head, members }: Group): Impact[] {
   const steps = members.filter(({ kind }) => kind === 'calls');
   for (const change of members) {
     const { kind, operation } = change;
-    const holdsCallee = kind === 'latency' && operation.receiver !== undefined && (operation.selfTime.source === 'local' || head.kind === 'silence');
+    const holdsCallee =
+      kind === 'latency' &&
+      operation.receiver !== undefined &&
+      (operation.selfTime.source === 'local' || head.kind === 'silence');
     const isInStep = kind === 'calls' && steps.some((step) => operation.parents.has(step.operation));
     const share = members.length > 1 && (holdsCallee || isInStep) ? 0 : 1;
     for (const impact of change.impacts) {
@@ -86,8 +89,13 @@ function saturationOf({ head, members }: Group, { operations, epochMs }: Surroun
   const slowed = members.filter((member) => member.kind === 'latency');
   const wait = slowed.find((member) => isPoolWait(member.operation) && member.service === service);
   const loopHolder = holderOfLoop(service, operations, epochMs);
-  const holdsUpOthers = slowed.some((member) => member.operation !== loopHolder && member.shift.isAlarm && member.shift.affectedShare < SHARP.share);
-  if (isLoopDelayed(service, epochMs) ? loopHolder || (slowed.length > 1 && !isSharp(head)) : loopHolder && holdsUpOthers)
+  const holdsUpOthers = slowed.some(
+    ({ shift, operation: { busy, uninterrupted } }) =>
+      shift.isAlarm && uninterrupted.rise < busy.rise * MINOR_SHARE && busy.rise > 0,
+  );
+  if (
+    isLoopDelayed(service, epochMs) ? loopHolder || (slowed.length > 1 && !isSharp(head)) : loopHolder && holdsUpOthers
+  )
     return { resource: 'loop', holder: loopHolder };
   if (wait === undefined || !wait.matters) return undefined;
   const holder = wait === head ? holderOfPool(operation, operations, epochMs) : operation;
@@ -108,14 +116,21 @@ function kindOf({ head, members }: Group, saturation: Saturation | undefined): I
 function causeOf({ head, members }: Group, operation: OperationState): Cause {
   const { kind, service, startMs } = head;
   const own = members.filter((member) => member.service === service && member.kind === kind);
-  const { replicas } = head.extent.replicas.length > 0 || own.length < CROWD ? head.extent : (own[0] as Assessed).extent;
+  const { replicas } =
+    head.extent.replicas.length > 0 || own.length < CROWD ? head.extent : (own[0] as Assessed).extent;
   const isWholeReplica = replicas.length > 0 && own.length >= CROWD && kind === 'latency';
   const namesOperation = kind === 'silence' ? isIdleQueue(head) : !isWholeReplica;
-  const types = members.map((member) => (member.kind === 'errors' ? exceptionTypeOf(member.operation, startMs) : undefined));
+  const types = members.map((member) =>
+    member.kind === 'errors' ? exceptionTypeOf(member.operation, startMs) : undefined,
+  );
   const cause = {
     service: service.name,
     ...(namesOperation && { operation: operation.name, peer: operation.peer }),
-    instance: replicas.map(({ instance }) => instance).sort().slice(0, CROWD).join(', '),
+    instance: replicas
+      .map(({ instance }) => instance)
+      .sort()
+      .slice(0, CROWD)
+      .join(', '),
     version: head.extent.version,
     exceptionType: kind === 'errors' ? (exceptionTypeOf(operation, startMs) ?? types.find(Boolean)) : undefined,
     environment: service.environment,

@@ -6,7 +6,13 @@ import type { Change } from './change.ts';
 
 const TRACES_SHOWN = 3;
 /** The first that a failed span has says how it failed. */
-const FAILURE_KEYS = ['exception.type', 'error.type', 'http.response.status_code', 'http.status_code', 'rpc.grpc.status_code'];
+const FAILURE_KEYS = [
+  'exception.type',
+  'error.type',
+  'http.response.status_code',
+  'http.status_code',
+  'rpc.grpc.status_code',
+];
 
 const attributesOf = (example: Example): Record<string, string> => JSON.parse(example.attributes);
 
@@ -46,11 +52,17 @@ export function evidenceOf(change: Change): Pick<Incident, 'examples' | 'attribu
     return kind !== 'latency' || example.durationMs > operation.usualDurationMs + shift.excessWhenAffected / 2;
   };
   const before = (entry ?? operation).examples.usual.filter(({ timeMs }) => timeMs < startMs);
-  const during = (entry && shift.direction < 0 ? entry : operation).examples.latest.filter(({ timeMs }) => timeMs >= startMs);
+  const during = (entry && shift.direction < 0 ? entry : operation).examples.latest.filter(
+    ({ timeMs }) => timeMs >= startMs,
+  );
   const affected = during.filter(showsIt);
-  const idsOf = (examples: readonly Example[]): string[] => [...new Set(examples.map(({ traceId }) => traceId))].slice(-TRACES_SHOWN);
+  const idsOf = (examples: readonly Example[]): string[] =>
+    [...new Set(examples.map(({ traceId }) => traceId))].slice(-TRACES_SHOWN);
   const attributes = entry
-    ? contrast(entry.examples.latest.filter(({ timeMs }) => timeMs >= startMs), before)
+    ? contrast(
+        entry.examples.latest.filter(({ timeMs }) => timeMs >= startMs),
+        before,
+      )
     : contrast(affected, [...before, ...during.filter((example) => !showsIt(example))]);
   // A span that was rescued for being slow or failed comes without the rest of its trace.
   const wholeLast = affected.toSorted((a, b) => Number(b.isUnusual) - Number(a.isUnusual));

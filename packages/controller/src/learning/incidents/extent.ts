@@ -1,5 +1,5 @@
 import { entryOf } from '../../model/entry-of.ts';
-import { RELEASE_MS, REPLICA, WARM_UP_MS } from '../constants.ts';
+import { MINOR_SHARE, RELEASE_MS, SURE_ERRORS, WARM_UP_MS } from '../constants.ts';
 import { levelSumOf, levelVarianceOf } from '../detection/measures.ts';
 import type { LevelTotals } from '../detection/shift.ts';
 import type { Replica } from '../replica.ts';
@@ -48,7 +48,7 @@ class Comparison {
 
   /** Whether the rest, if there is any, shows little of the change. */
   isConfinedTo(some: readonly Replica[]): boolean {
-    return some.length > 0 && this.movedIn(this.others(some)) <= this.movedIn(some) * REPLICA.restShare;
+    return some.length > 0 && this.movedIn(this.others(some)) <= this.movedIn(some) * MINOR_SHARE;
   }
 
   /** The same, and surely so. */
@@ -57,7 +57,7 @@ class Comparison {
     const inverseCounts = 1 / this.totalsOf(some).count + 1 / this.totalsOf(rest).count;
     const error = Math.sqrt(levelVarianceOf(shift.after, signal.measure) * inverseCounts);
     const [moved, restMoved] = [this.movedIn(some), this.movedIn(rest)];
-    return moved - restMoved >= REPLICA.errors * error && restMoved <= moved * REPLICA.restShare;
+    return moved - restMoved >= SURE_ERRORS * error && restMoved <= moved * MINOR_SHARE;
   }
 }
 
@@ -73,9 +73,12 @@ function replicasOfRelease({ service, startMs }: Change, comparison: Comparison)
   const byVersion = new Map<string, Replica[]>();
   for (const replica of comparison.replicas) entryOf(byVersion, replica.version, () => []).push(replica);
   byVersion.delete('');
-  const isNew = (version: string): boolean => Math.abs(startMs - (service.releases.get(version) ?? -Infinity)) <= RELEASE_MS;
+  const isNew = (version: string): boolean =>
+    Math.abs(startMs - (service.releases.get(version) ?? -Infinity)) <= RELEASE_MS;
   const found = [...byVersion].findLast(([version, some]) =>
-    isNew(version) ? comparison.isConfinedTo(some) : byVersion.size > 1 && comparison.standsOut(some, comparison.others(some)),
+    isNew(version)
+      ? comparison.isConfinedTo(some)
+      : byVersion.size > 1 && comparison.standsOut(some, comparison.others(some)),
   );
   return found?.[1] ?? [];
 }

@@ -21,7 +21,9 @@ export interface Impact {
 export const harmOf = (impacts: readonly Impact[], leastImpact: number): number =>
   impacts.reduce((sum, { requestsPerSecond, usualMs, addedMs, failureShare, failedShare, alteredShare }) => {
     const slowed = Math.log2(1 + Math.max(0, addedMs) / usualMs);
-    return sum + requestsPerSecond * (slowed + FAILURE_WEIGHT * failedShare + leastImpact * (alteredShare + failureShare));
+    return (
+      sum + requestsPerSecond * (slowed + FAILURE_WEIGHT * failedShare + leastImpact * (alteredShare + failureShare))
+    );
   }, 0);
 
 /** A hundred parallel calls that each take 3 ms longer add 3 ms, since a hundredth of their time is on the critical path. */
@@ -57,7 +59,8 @@ function effectOn(change: Change, usage: Usage, usualMs: number, usages: Endpoin
 /** `trafficSeconds` is the time that the operations' discounted traffic stands for. */
 export function impactsOf(change: Change, usages: EndpointUsage, trafficSeconds: number): Impact[] {
   const { kind, operation, entry, signal } = change;
-  const served = kind === 'queueing' ? [{ endpoint: operation, calls: 1, criticality: 1 }] : usages.of(entry ?? operation);
+  const served =
+    kind === 'queueing' ? [{ endpoint: operation, calls: 1, criticality: 1 }] : usages.of(entry ?? operation);
   return served.map((usage) => {
     const { endpoint } = usage;
     const waitMs = kind === 'queueing' ? signal.baseline.mean : (endpoint.queueWait?.baseline.mean ?? 0);

@@ -1,8 +1,6 @@
-import { createHash } from 'node:crypto';
 import type { Incident, Outcome } from '../../api/incidents.ts';
 import { EPOCHS_TO_MERGE, ONSET_SLACK_MS, REOPEN_MS, TRAFFIC_ENDED } from '../constants.ts';
 import type { Signal } from '../detection/signal.ts';
-import type { OperationState } from '../operation-state.ts';
 import type { Group } from './causes.ts';
 import type { Description } from './description.ts';
 
@@ -20,9 +18,8 @@ export interface IncidentRecord {
 }
 
 /** What is known of an open incident only while this controller runs. */
-interface Live {
+interface Live extends Pick<Description, 'operation' | 'harm'> {
   readonly signal: Signal;
-  readonly operation: OperationState;
   /** The wait of a queue that its cause has left backed up. */
   readonly draining?: Signal;
   /** The latest epochs in a row in which it has seemed a part of an older incident. */
@@ -49,10 +46,9 @@ export class IncidentLog {
     return [...this.open, ...this.closed].map(({ incident }) => incident).sort((a, b) => b.impact - a.impact);
   }
 
-  /** The causes of the open ones, the least harmful first. */
-  causes(): OperationState[] {
-    const byImpact = this.open.toSorted((a, b) => a.incident.impact - b.incident.impact);
-    return byImpact.flatMap((record) => this.live.get(record)?.operation ?? []);
+  /** The causes of the open ones. */
+  causes(): Pick<Description, 'operation' | 'harm'>[] {
+    return this.open.flatMap((record) => this.live.get(record) ?? []);
   }
 
   /** Returns the groups that are incidents. */
@@ -74,7 +70,8 @@ export class IncidentLog {
       const isNews = group.members.some(
         ({ key, matters, isHeld }) => matters && !isHeld && (this.explainedUntilMs.get(key) ?? 0) < nowMs,
       );
-      if (isNews && !group.head.isHeld && !taken.has(group)) taken.set(group, this.begin(group, describe(group), nowMs));
+      if (isNews && !group.head.isHeld && !taken.has(group))
+        taken.set(group, this.begin(group, describe(group), nowMs));
     }
     for (const [{ members }, { headKey }] of taken)
       for (const { key } of members) if (key !== headKey) this.explainedUntilMs.set(key, nowMs + ONSET_SLACK_MS);
@@ -97,7 +94,11 @@ export class IncidentLog {
   }
 
   /** An incident goes on while its queue drains, and if what seemed its cause was not. */
-  private groupOfEffects(record: IncidentRecord, groupOf: ReadonlyMap<string, Group>, nowMs: number): Group | undefined {
+  private groupOfEffects(
+    record: IncidentRecord,
+    groupOf: ReadonlyMap<string, Group>,
+    nowMs: number,
+  ): Group | undefined {
     const groups = record.effectKeys.flatMap((key) => groupOf.get(key) ?? []);
     const ending = this.endingOf(record);
     if (ending === undefined) return nowMs - record.seenMs <= ONSET_SLACK_MS ? groups[0] : undefined;
@@ -113,8 +114,13 @@ export class IncidentLog {
         fields.startMs - (incident.endMs as number) <= REOPEN_MS &&
         (headKey === key || sameCause(fields, incident)),
     );
-    const id = createHash('sha256').update(`${key} ${nowMs}`).digest('hex').slice(0, 12);
-    const { endMs: _, outcome: __, ...incident }: Incident = earlier?.incident ?? { id, ...fields, openedMs: nowMs, impact: 0 };
+    // The same on every controller that learns from the same epochs.
+    const id = `${Math.round(nowMs).toString(36)}-${this.open.filter(({ incident }) => incident.openedMs === nowMs).length}`;
+    const {
+      endMs: _,
+      outcome: __,
+      ...incident
+    }: Incident = earlier?.incident ?? { id, ...fields, openedMs: nowMs, impact: 0 };
     const record = { incident, headKey: key, effectKeys: [], seenMs: fields.startMs };
     if (earlier) this.closed = this.closed.filter((other) => other !== earlier);
     if (earlier) this.revisions.closed++;
@@ -135,7 +141,12 @@ export class IncidentLog {
     return (this.live.get(record)?.signal.shift?.recovery ?? 0) > 0;
   }
 
-  private revise(record: IncidentRecord, { head, members }: Group, { fields, operation, harm }: Description, nowMs: number): void {
+  private revise(
+    record: IncidentRecord,
+    { head, members }: Group,
+    { fields, operation, harm }: Description,
+    nowMs: number,
+  ): void {
     const { incident } = record;
     // The onset is estimated again after a few epochs, and may then move a little later.
     const isRefined = Math.abs(fields.startMs - incident.startMs) <= ONSET_SLACK_MS;
@@ -152,7 +163,7 @@ export class IncidentLog {
     record.headKey = head.key;
     record.effectKeys = members.filter((member) => member !== head && member.matters).map(({ key }) => key);
     record.seenMs = nowMs;
-    this.live.set(record, { signal: head.signal, operation });
+    this.live.set(record, { signal: head.signal, operation, harm });
   }
 
   private mergeIfSure(record: IncidentRecord, into: IncidentRecord, nowMs: number): void {

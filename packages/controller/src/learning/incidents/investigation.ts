@@ -1,8 +1,7 @@
 import { ONSET_SLACK_MS } from '../constants.ts';
-import type { OperationState } from '../operation-state.ts';
 import type { ServiceState } from '../service-state.ts';
 import { type Assessed, assess, type Circumstances } from './assessment.ts';
-import { groupByCause } from './causes.ts';
+import { type Group, groupByCause } from './causes.ts';
 import { addChangesOf, addSilenceOf, type Change } from './change.ts';
 import { describe, type Surroundings } from './description.ts';
 import type { IncidentLog } from './incident-log.ts';
@@ -20,14 +19,22 @@ function isNewNormal({ kind, shift, entry, startMs, isUnderPressure, matters }: 
   return shift.isAlarm && isUnderPressure && !matters && nowMs - startMs > 2 * ONSET_SLACK_MS;
 }
 
-function markOperations(changes: readonly Assessed[], causes: readonly OperationState[], nowMs: number): void {
+function markOperations(changes: readonly Assessed[], nowMs: number): void {
   for (const { kind, service, operation, entry, impacts, matters, shift } of changes) {
     for (const watched of [operation, entry ?? operation]) watched.isWatched = watched.isAffected = true;
     for (const { endpoint } of impacts) endpoint.isAffected = true;
     if (kind === 'latency' && matters) operation.hasRegressed = true;
     if (matters || nowMs - shift.startMs <= ONSET_SLACK_MS) service.isTroubled = true;
   }
-  for (const [index, cause] of causes.entries()) cause.causeRank = index + 1;
+}
+
+/** A change that is not yet sure ranks among the causes if it would do more harm than one of them. */
+function rankCauses(log: IncidentLog, others: readonly Group[]): void {
+  const causes = log.causes();
+  const leastHarm = Math.min(...causes.map(({ harm }) => harm));
+  const rivals = others.map(({ head }) => head).filter(({ harm, shift }) => harm > leastHarm && !shift.isAlarm);
+  for (const [index, { operation }] of [...causes, ...rivals].sort((a, b) => a.harm - b.harm).entries())
+    operation.causeRank = index + 1;
 }
 
 /** One epoch's work on incidents: it finds the changes, weighs them, groups them by cause, and brings the log up to date. */
@@ -48,16 +55,24 @@ export function* investigate(log: IncidentLog, scene: Scene): Generator<number> 
   yield changes.length;
   const normal = assessed.filter((change) => isNewNormal(change, nowMs));
   const fallen = new Set(normal.filter(({ kind }) => kind === 'calls'));
-  const groups = groupByCause(assessed.filter((change) => !fallen.has(change)), operations, scene.epochMs);
+  const groups = groupByCause(
+    assessed.filter((change) => !fallen.has(change)),
+    operations,
+    scene.epochMs,
+  );
   yield assessed.length;
   const incidents = log.update(groups, (group) => describe(group, scene), nowMs);
-  (globalThis as any).DBG?.(groups, incidents, nowMs);
   const inIncidents = new Set([...incidents].flatMap(({ members }) => members));
   const heads = new Set([...incidents].map(({ head }) => head));
   for (const change of assessed) {
     const { shift, isUnderPressure, startMs } = change;
-    if (shift.isAlarm && isUnderPressure && !heads.has(change) && nowMs - startMs <= ONSET_SLACK_MS) shift.beganUnderPressure = true;
+    if (shift.isAlarm && isUnderPressure && !heads.has(change) && nowMs - startMs <= ONSET_SLACK_MS)
+      shift.beganUnderPressure = true;
   }
   for (const change of normal) if (!inIncidents.has(change)) change.signal.accept(nowMs);
-  markOperations(assessed, log.causes(), nowMs);
+  markOperations(assessed, nowMs);
+  rankCauses(
+    log,
+    groups.filter((group) => !incidents.has(group)),
+  );
 }

@@ -10,13 +10,20 @@ function unexplainedRise({ recent, usual }: Trend, { requests }: ServiceState): 
 }
 
 const mostBy = <Item>(items: readonly Item[], amountOf: (item: Item) => number): Item | undefined =>
-  items.reduce<Item | undefined>((most, item) => (most === undefined || amountOf(item) > amountOf(most) ? item : most), undefined);
+  items.reduce<Item | undefined>(
+    (most, item) => (most === undefined || amountOf(item) > amountOf(most) ? item : most),
+    undefined,
+  );
 
 export const isLoopDelayed = ({ loopDelay, lateMs }: ServiceState, epochMs: number): boolean =>
   loopDelay.isSuspect && lateMs.rise >= HOLDING.loop * epochMs;
 
 /** The operation that has begun to keep a pool's connections busy. It may be new, or only more frequent. */
-export function holderOfPool(wait: OperationState, operations: readonly OperationState[], epochMs: number): OperationState | undefined {
+export function holderOfPool(
+  wait: OperationState,
+  operations: readonly OperationState[],
+  epochMs: number,
+): OperationState | undefined {
   const { home } = wait;
   const usesPool = ({ entries }: OperationState): boolean =>
     wait.entries.size === 0 || [...entries].some((entry) => wait.entries.has(entry));
@@ -28,13 +35,18 @@ export function holderOfPool(wait: OperationState, operations: readonly Operatio
 }
 
 /** The operation that has most of the new time in which its process served nobody else. */
-export function holderOfLoop(home: ServiceState, operations: readonly OperationState[], epochMs: number): OperationState | undefined {
+export function holderOfLoop(
+  home: ServiceState,
+  operations: readonly OperationState[],
+  epochMs: number,
+): OperationState | undefined {
   const own = operations.filter((each) => each.home === home);
   const riseOf = ({ uninterrupted }: OperationState): number => Math.max(0, uninterrupted.rise);
   const holder = mostBy(own, riseOf);
   if (holder === undefined || riseOf(holder) < HOLDING.loop * epochMs) return undefined;
   const isDominant = riseOf(holder) >= own.reduce((sum, each) => sum + riseOf(each), 0) * (1 - 1 / CROWD);
   // In a quiet process a wait is uninterrupted too. A late timer tells the two apart, and failing that a call is a wait.
-  const isWork = home.loopDelay.lastMs > 0 ? home.lateMs.rise >= riseOf(holder) * MINOR_SHARE : holder.peer === undefined;
+  const isWork =
+    home.loopDelay.lastMs > 0 ? home.lateMs.rise >= riseOf(holder) * MINOR_SHARE : holder.peer === undefined;
   return isDominant && isWork && riseOf(holder) >= holder.busy.rise / 2 ? holder : undefined;
 }

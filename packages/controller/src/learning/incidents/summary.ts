@@ -82,7 +82,9 @@ function consequenceOf({ head, endpoint }: Facts): string {
   const { operation, addedMs, usualMs, failedShare } = endpoint;
   const isItself = operation === head.operation.name && endpoint.service === head.service.name;
   if (failedShare > 0 && !isItself) return `, which fails ${share(failedShare)} of ${operation}`;
-  return addedMs >= 0.5 && !isItself ? `, which adds ${milliseconds(addedMs)} to the ${milliseconds(usualMs)} of ${operation}` : '';
+  return addedMs >= 0.5 && !isItself
+    ? `, which adds ${milliseconds(addedMs)} to the ${milliseconds(usualMs)} of ${operation}`
+    : '';
 }
 
 /** One plain sentence: what changed, where, and what that does to requests. */

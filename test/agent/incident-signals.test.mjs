@@ -1,0 +1,70 @@
+import { ROOT_CONTEXT, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
+import { decodeReport, encodeReport } from '@spanwise/agent/internal';
+import { expect, test } from 'vitest';
+import { gatedSdk, under } from '../support/gated-sdk.mjs';
+
+const reportOf = ({ core }) => decodeReport(encodeReport(core.takeReport('shop', {})));
+const summaryOf = (report, name) => report.operations.find((operation) => operation.name === name);
+
+test("each successful request's steps are counted, also those that ended in an earlier epoch", () => {
+  const sdk = gatedSdk({ query: 0 });
+  const begin = (queries) => {
+    const root = sdk.tracer.startSpan('root');
+    for (let left = queries; left > 0; left--) sdk.tracer.startSpan('query', {}, under(root)).end();
+    return root;
+  };
+  for (const queries of [1, 1, 20, 0]) begin(queries).end();
+  begin(3).setStatus({ code: SpanStatusCode.ERROR }).end();
+  const unfinished = begin(2);
+  expect(reportOf(sdk)).toMatchObject({
+    operations: [{ name: 'query' }, { name: 'root' }],
+    requests: [{ entry: 1, count: 4, steps: [0, 1, 2, 0, 20, 1] }],
+  });
+  unfinished.end();
+  expect(reportOf(sdk)).toMatchObject({
+    earlierSteps: [{ name: 'query' }],
+    requests: [{ entry: 0, count: 1, steps: [1, 2, 1] }],
+  });
+});
+
+test.each([
+  ['its parent', 1, (context) => [{}, trace.setSpanContext(ROOT_CONTEXT, context)]],
+  ['its skipped parent', 0, (context) => [{}, trace.setSpanContext(ROOT_CONTEXT, context)]],
+  ['a link', 1, (context) => [{ links: [{ context }] }]],
+])('a consumer learns how long its message waited from %s', (_name, probability, placeOf) => {
+  const [sender, receiver] = [gatedSdk({ send: probability }), gatedSdk()];
+  const producer = sender.tracer.startSpan('send', { kind: SpanKind.PRODUCER }, under(sender.tracer.startSpan('root')));
+  const [options, context] = placeOf({ ...producer.spanContext(), isRemote: true });
+  producer.end();
+  receiver.clock.time += 750;
+  receiver.tracer.startSpan('process', { kind: SpanKind.CONSUMER, ...options }, context).end();
+  expect(summaryOf(reportOf(receiver), 'process').queueWait.sum).toBe(750_000);
+  for (const span of [...sender.exported(), ...receiver.exported()])
+    expect(span.spanContext().traceState).toBeUndefined();
+});
+
+test('with sendCallIds off, a message carries nothing', () => {
+  const { tracer } = gatedSdk({}, { sendCallIds: false });
+  expect(tracer.startSpan('send', { kind: SpanKind.PRODUCER }).spanContext().traceState).toBeUndefined();
+});
+
+test('a span that holds the process has uninterrupted time, and one that it holds up has none', () => {
+  const sdk = gatedSdk();
+  const waiting = sdk.tracer.startSpan('query', {}, under(sdk.tracer.startSpan('one')));
+  const working = sdk.tracer.startSpan('render', {}, under(sdk.tracer.startSpan('other')));
+  sdk.clock.time += 80;
+  working.end();
+  waiting.end();
+  const report = reportOf(sdk);
+  expect([summaryOf(report, 'render').uninterruptedUs, summaryOf(report, 'query').uninterruptedUs]).toEqual([
+    80_000,
+    undefined,
+  ]);
+});
+
+test('steps that point outside the report are refused', () => {
+  const sdk = gatedSdk();
+  sdk.tracer.startSpan('root').end();
+  const report = { ...sdk.core.takeReport('shop', {}), requests: [{ entry: 0, count: 1, steps: [5, 1, 1] }] };
+  expect(() => decodeReport(encodeReport(report))).toThrow('message.requests[0].steps must be');
+});

@@ -1,0 +1,272 @@
+import { describe, expect, test } from 'vitest';
+import { DEFAULT_SETTINGS } from '#controller/learning/settings';
+import { seededRandom } from '#controller/model/seeded-random';
+import { ControllerCore } from '#controller/replay/controller-core';
+import { namesCause } from '../../bench/src/incidents/scoring.ts';
+import { troubledRun } from '../../bench/src/incidents/simulated/runs.ts';
+import { TROUBLES } from '../../bench/src/incidents/simulated/troubles.ts';
+import { fromOtlp } from '../../bench/src/incidents/sources.ts';
+import { ORIGIN_MS } from '../support/gated-sdk.mjs';
+import { CLIENT, learn, plainRequest, record, SERVER, span } from '../support/recordings.mjs';
+
+const incidentsIn = (traces, settings) => learn(traces, settings).core.learner.incidents.all();
+const secondOf = (ms) => (ms - ORIGIN_MS) / 1000;
+
+const query = (table, ms, fields) => ({
+  ...{ name: 'pg.query', kind: CLIENT, ms, ...fields },
+  attributes: { 'db.system.name': 'postgresql', 'db.query.text': `SELECT * FROM ${table}`, ...fields?.attributes },
+});
+
+describe('in a random system', () => {
+  const brief = { perSecond: 10, healthyMs: 90_000, lastsMs: 45_000, afterMs: 5000 };
+
+  test.each(Object.keys(TROUBLES).filter((name) => !name.endsWith('gradually')))(
+    '%s gives one incident for each cause',
+    (name) => {
+      const { traces, episode } = troubledRun(name, 1001, brief);
+      const incidents = incidentsIn(traces);
+      expect(incidents.map(({ summary }) => summary)).toHaveLength(episode.causes.length);
+      for (const cause of episode.causes)
+        expect(
+          incidents.filter((incident) => namesCause(incident, cause)),
+          JSON.stringify(incidents.map((each) => each.summary)),
+        ).toHaveLength(1);
+    },
+  );
+
+  test.each([
+    'N+1',
+    'An operation fails fast, 80%',
+    'A queue backs up',
+    'One replica in six is slow',
+    'A service stops reporting',
+  ])('%s is named from OTLP alone', (name) => {
+    const { traces, episode } = troubledRun(name, 1001, { ...brief, afterMs: 20_000 });
+    const incidents = fromOtlp(traces)(() => {}).learner.incidents.all();
+    expect(incidents.map((incident) => namesCause(incident, episode.causes[0]) || incident.summary)).toEqual([true]);
+  });
+});
+
+describe('the record', () => {
+  const slowFrom = (from, until) => (second, noisy) => {
+    const isSlow = second >= from && second < until;
+    const orders = query('orders', noisy(isSlow ? 40 : 5), { attributes: { 'app.plan': isSlow ? 'scan' : 'index' } });
+    return { name: 'root', ms: noisy(10), children: [query('users', noisy(5)), orders] };
+  };
+
+  test('has the onset, the end, the figures, the impact, attributes and traces', () => {
+    const traces = record(200, 10, slowFrom(92, 143));
+    const [incident, ...others] = incidentsIn(traces);
+    expect(others).toEqual([]);
+    expect(incident).toMatchObject({
+      kind: 'latency',
+      outcome: 'recovered',
+      cause: { service: 'shop', operation: 'SELECT orders' },
+      before: expect.closeTo(5, 0),
+      after: expect.closeTo(40, -0.5),
+      endpoints: [{ operation: 'root', addedMs: expect.closeTo(35, -0.7), usualMs: expect.closeTo(20, -0.5) }],
+      attributes: [{ key: 'app.plan', value: 'scan', share: 1, usualShare: 0 }],
+    });
+    expect(Math.abs(secondOf(incident.startMs) - 92)).toBeLessThan(1);
+    expect(Math.abs(secondOf(incident.endMs) - 143)).toBeLessThan(3);
+    const secondsOf = (ids) => ids.map((id) => traces.findIndex(([{ traceId }]) => traceId === id) / 10);
+    expect(secondsOf(incident.examples.before).map((second) => second < 92)).toEqual([true, true, true]);
+    expect(secondsOf(incident.examples.during).map((second) => second >= 92 && second < 143)).toEqual([
+      true,
+      true,
+      true,
+    ]);
+  });
+
+  test('says when a change was accepted as normal', () => {
+    expect(incidentsIn(record(220, 5, slowFrom(60, Infinity)), { acceptAfterMs: 100_000 })).toMatchObject([
+      { outcome: 'accepted' },
+    ]);
+  });
+
+  test('says when its traffic ended', () => {
+    const { core } = learn(record(100, 5, slowFrom(60, Infinity)));
+    expect(core.learner.incidents.all()[0].endMs).toBeUndefined();
+    for (const _work of core.closeEpoch(ORIGIN_MS + 300_000));
+    expect(core.learner.incidents.all()).toMatchObject([{ outcome: 'trafficEnded', endMs: expect.closeTo(ORIGIN_MS + 100_000, -3) }]);
+  });
+
+  test('is one for a cause that comes and goes', () => {
+    const flapping = (second, noisy) => slowFrom(second % 50 < 25 ? 60 : Infinity, Infinity)(second, noisy);
+    expect(incidentsIn(record(240, 5, flapping))).toHaveLength(1);
+  });
+});
+
+describe('no incident comes of', () => {
+  test('a change too small to matter, which gets no badge either', () => {
+    const { core, history } = learn(
+      record(150, 10, (second, noisy) => ({
+        name: 'root',
+        ms: noisy(50),
+        children: [
+          { name: 'tiny', ms: noisy(second < 90 ? 0.02 : 0.06) },
+          { name: 'small', ms: noisy(second < 90 ? 0.5 : 1.5) },
+        ],
+      })),
+    );
+    expect(core.learner.incidents.all()).toEqual([]);
+    expect([...history.values()].flatMap(({ ranking }) => ranking.filter((row) => row.regression))).toEqual([]);
+  });
+
+  test('a child that always fails', () => {
+    const request = (_, noisy) => ({
+      name: 'root',
+      ms: noisy(5),
+      children: [{ name: 'stat', ms: noisy(1), failed: true }],
+    });
+    expect(incidentsIn(record(120, 10, request))).toEqual([]);
+  });
+
+  test('another mix of endpoints, at four times the load', () => {
+    const traces = record(180, 20, (second, noisy, random) =>
+      random() < (second < 90 ? 0.1 : 0.9)
+        ? { name: 'list', ms: noisy(5), children: Array.from({ length: 6 }, () => query('items', noisy(2))) }
+        : { name: 'show', ms: noisy(1), children: [query('items', noisy(2))] },
+    );
+    expect(incidentsIn(traces.filter((_, at) => at >= 1800 || at % 4 === 0))).toEqual([]);
+  });
+
+  test('a release that changes nothing, and its warm-up', () => {
+    const traces = record(240, 10, (second, noisy) => {
+      const version = second < 90 ? '1' : '2';
+      const resource = { 'service.version': version, 'service.instance.id': `pod-${version}` };
+      const slowness = 1 + 3 * Math.exp(-(second < 90 ? second : second - 90) / 12);
+      return {
+        name: 'root',
+        resource,
+        ms: noisy(5 * slowness),
+        children: [query('items', noisy(3 * slowness), { resource })],
+      };
+    });
+    expect(incidentsIn(traces)).toEqual([]);
+  });
+
+  test('a report that is three epochs late', () => {
+    const { accept } = ControllerCore.prototype;
+    const late = [];
+    const request = (_, noisy) => ({
+      name: 'root',
+      ms: noisy(1),
+      children: [
+        {
+          name: 'GET',
+          kind: CLIENT,
+          ms: noisy(1),
+          children: [{ name: 'serve', kind: SERVER, service: 'cart', ms: noisy(20) }],
+        },
+      ],
+    });
+    const delayReports = (core) => {
+      core.accept = (report) => {
+        const isLate = report.service === 'cart' && secondOf(report.endMs) > 90 && secondOf(report.endMs) <= 105;
+        if (report.service === 'cart') late.push(report);
+        if (!isLate) for (const each of report.service === 'cart' ? late.splice(0) : [report]) accept.call(core, each);
+      };
+    };
+    expect(learn(record(180, 10, request), {}, { onEpoch: delayReports }).core.learner.incidents.all()).toEqual([]);
+  });
+});
+
+describe('the ranking', () => {
+  test('puts a fresh regression above an operation that has always been wild', () => {
+    const { history } = learn(
+      record(120, 10, (second, noisy, random) =>
+        random() < 0.5
+          ? { name: 'ask', ms: 1, children: [{ name: 'model', ms: noisy(3000, 1) }] }
+          : { name: 'read', ms: 1, children: [query('items', noisy(second < 90 ? 6 : 319))] },
+      ),
+    );
+    expect(history.get(100).ranking[0]).toMatchObject({ operation: 'SELECT items', probability: 1 });
+    expect(history.get(100).ranking[0].utility).toBeGreaterThan(0.5);
+  });
+
+  test("keeps a cause's share when another service reports very long times", () => {
+    const { core, history } = learn(
+      record(120, 10, (second, noisy) => plainRequest(noisy, second > 60 ? { k: 20 } : {})),
+    );
+    const long = { ...span('a', '', 0, 72_000_000), service: 'batch', resource: {} };
+    const spans = Array.from({ length: 1000 }, (_, at) => ({ ...long, traceId: String(at).padStart(32, 'a') }));
+    core.pipeline.name(spans);
+    core.pipeline.admit(spans);
+    for (const _work of core.closeEpoch(ORIGIN_MS + 125_000, true));
+    expect(history.get(115).ranking[0].operation).toBe('k');
+    expect(core.overview().ranking.slice(0, 2)).toMatchObject([
+      { operation: 'k', probability: 1 },
+      { service: 'batch' },
+    ]);
+    expect(core.overview().ranking[0].utility).toBeGreaterThan(0.5);
+  });
+
+  test('puts 20 ms in series above 3 ms in each of 100 parallel calls', () => {
+    const random = seededRandom(3);
+    const traces = Array.from({ length: 360 }, (_, request) => {
+      const [start, extra] = [(request * 1000) / 3, Number(request >= 240)];
+      const fields = (name) => ({ name, traceId: request.toString(16).padStart(32, 'c') });
+      const loaded = start + 4 + random() + 20 * extra;
+      const resolvers = Array.from({ length: 100 }, (_, at) =>
+        span(`f${at}`, 'a', loaded, loaded + 1 + random() + 3 * extra, fields('resolve')),
+      );
+      return [
+        span('a', '', start, loaded + 6, fields('root')),
+        span('b', 'a', start, loaded, fields('load')),
+        ...resolvers,
+      ];
+    });
+    expect(learn(traces).ranking[0].operation).toBe('load');
+  });
+
+  test('keeps the spans of an operation that fails within two epochs', () => {
+    const { rowOf } = learn(
+      record(120, 10, (second, noisy, random) => {
+        const request = plainRequest(noisy);
+        request.failed = request.children[4].failed = second >= 90 && random() < 0.8;
+        return request;
+      }),
+    );
+    expect(rowOf('k', 85).reason).toBe('floor');
+    expect(rowOf('k', 100)).toMatchObject({ probability: 1, reason: 'vital' });
+  });
+
+  test('keeps about one span a second of a noisy operation, and shows a root as always kept', () => {
+    const { rowOf } = learn(record(90, 10, (_, noisy) => plainRequest(noisy, { g: noisy(30, 0.8) })));
+    expect(rowOf('g')).toMatchObject({ confidence: 1, probability: expect.closeTo(0.1, 1), reason: 'vital' });
+    expect(rowOf('root')).toMatchObject({ probability: 1, reason: 'entry' });
+  });
+});
+
+test('environments have their own baselines, incidents and policies', () => {
+  const traces = record(150, 20, (second, noisy, random) => {
+    const environment = random() < 0.5 ? 'staging' : 'production';
+    const resource = { 'deployment.environment.name': environment, 'service.namespace': 'retail' };
+    const request = plainRequest(noisy, environment === 'staging' && second >= 90 ? { k: 20 } : {});
+    return { ...request, resource, children: request.children.map((child) => ({ ...child, resource })) };
+  });
+  const { core } = learn(traces);
+  expect(core.learner.incidents.all()).toMatchObject([
+    { cause: { operation: 'k', environment: 'staging', namespace: 'retail' } },
+  ]);
+  const probabilityUnder = (id) => core.policies.get(id).entries.find(({ name }) => name === 'k').probability;
+  const ids = [JSON.stringify(['shop', 'retail', 'staging']), JSON.stringify(['shop', 'retail', 'production']), 'shop'];
+  expect(ids.map(probabilityUnder)).toEqual([1, DEFAULT_SETTINGS.epsilon, 1]);
+});
+
+test("the first release's agents, which count no steps, still show an N+1 through their whole traces", () => {
+  const { accept } = ControllerCore.prototype;
+  const asOldAgents = (core) => {
+    for (const service of core.learner.services.values()) service.countsSteps = false;
+    core.accept = (report) => accept.call(core, { ...report, requests: undefined, earlierSteps: undefined });
+  };
+  const traces = record(150, 20, (second, noisy) => ({
+    name: 'root',
+    ms: noisy(2),
+    children: Array.from({ length: second < 90 ? 1 : 20 }, () => query('items', noisy(1))),
+  }));
+  expect(learn(traces, {}, { onEpoch: asOldAgents }).core.learner.incidents.all()).toMatchObject([
+    { kind: 'calls', cause: { operation: 'SELECT items' }, before: 1, after: 20 },
+  ]);
+});
