@@ -27,6 +27,16 @@ test("each successful request's steps are counted, also those that ended in an e
   });
 });
 
+test('a step that ends just after its request counts for it', () => {
+  const sdk = gatedSdk();
+  const root = sdk.tracer.startSpan('root');
+  const handler = sdk.tracer.startSpan('handler', {}, under(root));
+  root.end();
+  sdk.clock.time += 1;
+  handler.end();
+  expect(reportOf(sdk).requests).toEqual([{ entry: 0, count: 1, steps: [1, 1, 1] }]);
+});
+
 test.each([
   ['its parent', 1, (context) => [{}, trace.setSpanContext(ROOT_CONTEXT, context)]],
   ['its skipped parent', 0, (context) => [{}, trace.setSpanContext(ROOT_CONTEXT, context)]],

@@ -88,7 +88,9 @@ describe('the record', () => {
     const { core } = learn(record(100, 5, slowFrom(60, Infinity)));
     expect(core.learner.incidents.all()[0].endMs).toBeUndefined();
     for (const _work of core.closeEpoch(ORIGIN_MS + 300_000));
-    expect(core.learner.incidents.all()).toMatchObject([{ outcome: 'trafficEnded', endMs: expect.closeTo(ORIGIN_MS + 100_000, -3) }]);
+    expect(core.learner.incidents.all()).toMatchObject([
+      { outcome: 'trafficEnded', endMs: expect.closeTo(ORIGIN_MS + 100_000, -3) },
+    ]);
   });
 
   test('is one for a cause that comes and goes', () => {

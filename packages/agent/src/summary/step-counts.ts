@@ -6,6 +6,16 @@ import type { OperationTally } from './operation-tally.ts';
 const MAX_SPANS_IN_REQUEST = 10_000;
 /** Pairs of an entry operation and a step, in one epoch. An entry that would need more is left out of the report. */
 const MAX_PAIRS = 4096;
+/** A step can end just after its request, as a framework's handler does. It must not count one time and not the next. */
+const LATE_STEPS_MS = 100;
+const MAX_ENDED = 1000;
+
+/** One request, until it has been counted. */
+interface Visit {
+  steps: OperationTally[] | undefined;
+  entry: OperationTally | undefined;
+  endMs: number;
+}
 
 interface EntryCounts {
   requests: number;
@@ -21,21 +31,29 @@ const rounded = (calls: number): number => (calls < 100 ? calls : Number(calls.t
 export class StepCounts {
   private entries = new Map<OperationTally, EntryCounts>();
   private pairs = 0;
+  /** The requests that have just ended, the oldest first. */
+  private readonly ended: Visit[] = [];
 
-  spanEnded({ request, isEntry }: Timing, tally: OperationTally, failed: boolean): void {
-    const ended = request.tally as OperationTally[] | undefined;
-    if (isEntry) {
-      request.tally = undefined;
-      if (!failed && (ended?.length ?? 0) < MAX_SPANS_IN_REQUEST) this.addRequest(tally, ended ?? []);
-    } else if (ended !== undefined) {
-      if (ended.length < MAX_SPANS_IN_REQUEST) ended.push(tally);
-    } else if (request.entry?.ended === false) {
-      request.tally = [tally];
+  spanEnded({ request, isEntry, start }: Timing, tally: OperationTally, duration: number, failed: boolean): void {
+    request.tally ??= { steps: [], entry: undefined, endMs: 0 } satisfies Visit;
+    const visit = request.tally as Visit;
+    if (!isEntry) {
+      if (visit.steps !== undefined && visit.steps.push(tally) >= MAX_SPANS_IN_REQUEST) visit.steps = undefined;
+    } else if (failed) {
+      visit.steps = undefined;
+    } else {
+      visit.entry = tally;
+      visit.endMs = start + duration;
+      if (this.ended.length > 0 && visit.endMs - (this.ended[0] as Visit).endMs > 2 * LATE_STEPS_MS)
+        this.countUpTo(visit.endMs - LATE_STEPS_MS);
+      if (this.ended.length >= MAX_ENDED) this.countUpTo(Infinity);
+      this.ended.push(visit);
     }
   }
 
   /** `tallies` are the report's operations. The steps that ended in an earlier epoch are numbered after those. */
   drain(tallies: readonly OperationTally[]): { requests: RequestSteps[]; earlierSteps: OperationKey[] } {
+    this.countUpTo(Infinity);
     const indexes = new Map(tallies.map((tally, index) => [tally, index]));
     const earlierSteps: OperationKey[] = [];
     const indexOf = (tally: OperationTally): number => {
@@ -52,6 +70,14 @@ export class StepCounts {
     this.entries = new Map();
     this.pairs = 0;
     return { requests, earlierSteps };
+  }
+
+  private countUpTo(endMs: number): void {
+    const later = this.ended.findIndex((visit) => visit.endMs > endMs);
+    for (const visit of this.ended.splice(0, later < 0 ? this.ended.length : later)) {
+      if (visit.steps !== undefined) this.addRequest(visit.entry as OperationTally, visit.steps);
+      visit.steps = undefined;
+    }
   }
 
   private addRequest(entry: OperationTally, ended: readonly OperationTally[]): void {

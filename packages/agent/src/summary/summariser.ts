@@ -101,7 +101,7 @@ export class Summariser implements SpanObserver {
     if (timing.uninterruptedUs > 0)
       tally.uninterruptedUs += Math.min(timing.uninterruptedUs, Math.round(selfTime * 1000));
     if (timing.isEntry) this.entryEnded(timing, tally, durationUs);
-    this.steps.spanEnded(timing, tally, failed);
+    this.steps.spanEnded(timing, tally, duration, failed);
     const { random } = request;
     const rescued = outcome === 'rescued';
     const showsFailure = failed && outcome === 'kept' && tally.errors <= FAILURES_SHOWN;

@@ -32,7 +32,10 @@ export const MEMORY = {
 };
 
 /** Times are counted above these quantiles of the baseline, and above these multiples of the highest of them. */
-export const TIME_THRESHOLDS: Record<'quantiles' | 'multiples', readonly number[]> = { quantiles: [0.5, 0.85, 0.98], multiples: [2, 5, 15] };
+export const TIME_THRESHOLDS: Record<'quantiles' | 'multiples', readonly number[]> = {
+  quantiles: [0.5, 0.85, 0.98],
+  multiples: [2, 5, 15],
+};
 
 /**
  * A short baseline is helped out by imagined times, of which a share of 0.5 / k^index lie above k times the typical one.
@@ -53,7 +56,7 @@ export const COUNT_STEP = 1.25;
  * Drift is how far a healthy signal's level strays from epoch to epoch, as a standard deviation of its logarithm. It is
  * learned, from `initial`. A level within `tolerated` deviations, or within the least ratio, is no change.
  */
-export const DRIFT = { initial: 0.06, least: 0.015, tolerated: 4, leastRatio: { time: 1.075, share: 1.5 } };
+export const DRIFT = { initial: 0.04, least: 0.015, tolerated: 4, leastRatio: { time: 1.075, share: 1.5 } };
 
 /** Drift is measured against a level that follows over `levelEpochs`, and learned over `epochs`. No epoch counts as more than `mostSurprise` variances. */
 export const DRIFT_LEARNING = { levelEpochs: 6, epochs: 40, mostSurprise: 6 };

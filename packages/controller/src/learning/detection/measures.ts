@@ -45,7 +45,7 @@ function timeThresholds(baseline: Sample, drift: number): Threshold[] {
     };
   });
   // A warm-up teaches a wide drift, which must not hide its end.
-  const below = median - logTolerance(DRIFT.initial, 1) * BINS_PER_LOG_UNIT;
+  const below = median - logTolerance(DRIFT.initial, DRIFT.leastRatio.time) * BINS_PER_LOG_UNIT;
   const count = baseline.count + nearCount;
   thresholds.push({ direction: -1, position: below, healthy: { hits: count / 2, count } });
   return thresholds;

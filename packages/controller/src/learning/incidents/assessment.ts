@@ -1,5 +1,6 @@
 import {
   CALLS_MULTIPLIED,
+  CROWD,
   FAILURE_WEIGHT,
   HANDLED_FAILURES,
   LEAST_ADDED_MS,
@@ -115,6 +116,31 @@ function isHeld(change: Weighed, nowMs: number): boolean {
   return (extent.isWarmUp || callsYoung) && nowMs - startMs < 2 * WARM_UP_MS;
 }
 
+/** Whether slowdowns that have one cause add enough between them, as those of one slow replica can. */
+export function matterTogether(changes: readonly Assessed[], leastImpact: number): boolean {
+  const addedTo = new Map<OperationState, number>();
+  for (const { kind, isUnderPressure, impacts, shift } of changes) {
+    if (kind !== 'latency' || isUnderPressure || shift.excess <= 0) continue;
+    for (const { endpoint, addedMs, usualMs } of impacts) {
+      const sumMs = (addedTo.get(endpoint) ?? 0) + (addedMs * shift.sureExcess) / shift.excess;
+      if (sumMs >= Math.max(LEAST_ADDED_MS, usualMs * leastImpact)) return true;
+      addedTo.set(endpoint, sumMs);
+    }
+  }
+  return false;
+}
+
+/** One replica's calls are few, and so is each operation's evidence. Several that keep pointing at the same replica are an alarm. */
+function poolEvidenceOfReplicas(changes: readonly Weighed[]): void {
+  const lasting = changes.filter(
+    ({ kind, shift, extent }) => kind === 'latency' && shift.epochs >= CROWD && extent.replicas.length > 0,
+  );
+  for (const { shift, extent } of lasting) {
+    const alike = lasting.filter((other) => other.extent.replicas[0] === extent.replicas[0]);
+    if (alike.length > 1) shift.isAlarm = true;
+  }
+}
+
 /** The most harmful come first, and at most `most` of them. */
 export function assess(changes: readonly Change[], circumstances: Circumstances, most: number): Assessed[] {
   const { endpoints, trafficSeconds, leastImpact, nowMs } = circumstances;
@@ -131,6 +157,7 @@ export function assess(changes: readonly Change[], circumstances: Circumstances,
     .sort((a, b) => b.harm - a.harm)
     .slice(0, most)
     .map((change): Weighed => ({ ...change, extent: extentOf(change, nowMs) }));
+  poolEvidenceOfReplicas(weighed);
   return weighed.map((change) => {
     const isPressed = isUnderPressure(change, weighed);
     const times = isPressed ? UNDER_PRESSURE.times * Math.max(1, loadOf(change) / UNDER_PRESSURE.load) : 1;

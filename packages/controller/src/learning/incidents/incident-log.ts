@@ -70,8 +70,12 @@ export class IncidentLog {
       const isNews = group.members.some(
         ({ key, matters, isHeld }) => matters && !isHeld && (this.explainedUntilMs.get(key) ?? 0) < nowMs,
       );
-      if (isNews && !group.head.isHeld && !taken.has(group))
-        taken.set(group, this.begin(group, describe(group), nowMs));
+      if (!isNews || group.head.isHeld || taken.has(group)) continue;
+      const description = describe(group);
+      // What holds a pool or a loop can be reached from several of the operations that it holds up.
+      const isKnown = this.open.some((record) => this.live.get(record)?.operation === description.operation);
+      if (!isKnown || description.operation === group.head.operation)
+        taken.set(group, this.begin(group, description, nowMs));
     }
     for (const [{ members }, { headKey }] of taken)
       for (const { key } of members) if (key !== headKey) this.explainedUntilMs.set(key, nowMs + ONSET_SLACK_MS);

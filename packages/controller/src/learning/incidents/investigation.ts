@@ -1,8 +1,8 @@
 import { ONSET_SLACK_MS } from '../constants.ts';
 import type { ServiceState } from '../service-state.ts';
-import { type Assessed, assess, type Circumstances } from './assessment.ts';
+import { type Assessed, assess, type Circumstances, matterTogether } from './assessment.ts';
 import { type Group, groupByCause } from './causes.ts';
-import { addChangesOf, addSilenceOf, type Change } from './change.ts';
+import { addChangesOf, addSilenceOf, type Change, isSharp } from './change.ts';
 import { describe, type Surroundings } from './description.ts';
 import type { IncidentLog } from './incident-log.ts';
 
@@ -26,6 +26,31 @@ function markOperations(changes: readonly Assessed[], nowMs: number): void {
     if (kind === 'latency' && matters) operation.hasRegressed = true;
     if (matters || nowMs - shift.startMs <= ONSET_SLACK_MS) service.isTroubled = true;
   }
+}
+
+/** Its head stands for the group where no one change is large enough. */
+function weighedAsOne(group: Group, leastImpact: number): Group {
+  const { head, members } = group;
+  const isClear = head.shift.isAlarm && (head.extent.replicas.length > 0 || isSharp(head));
+  if (!isClear || members.some(({ matters }) => matters) || !matterTogether(members, leastImpact)) return group;
+  const standIn = { ...head, matters: true };
+  return { head: standIn, members: members.map((member) => (member === head ? standIn : member)) };
+}
+
+/** Notes which changes came with pressure, which may have passed before they do, and accepts those that are the new normal. */
+function settleTheRest(
+  all: readonly Assessed[],
+  normal: readonly Assessed[],
+  incidents: ReadonlySet<Group>,
+  nowMs: number,
+): void {
+  const causes = new Set([...incidents].map(({ head }) => head.key));
+  for (const { key, shift, isUnderPressure, startMs } of all) {
+    if (shift.isAlarm && isUnderPressure && !causes.has(key) && nowMs - startMs <= ONSET_SLACK_MS)
+      shift.beganUnderPressure = true;
+  }
+  const inIncidents = new Set([...incidents].flatMap(({ members }) => members.map(({ key }) => key)));
+  for (const { key, signal } of normal) if (!inIncidents.has(key)) signal.accept(nowMs);
 }
 
 /** A change that is not yet sure ranks among the causes if it would do more harm than one of them. */
@@ -59,18 +84,14 @@ export function* investigate(log: IncidentLog, scene: Scene): Generator<number> 
     assessed.filter((change) => !fallen.has(change)),
     operations,
     scene.epochMs,
-  );
+  ).map((group) => weighedAsOne(group, scene.leastImpact));
   yield assessed.length;
   const incidents = log.update(groups, (group) => describe(group, scene), nowMs);
-  const inIncidents = new Set([...incidents].flatMap(({ members }) => members));
-  const heads = new Set([...incidents].map(({ head }) => head));
-  for (const change of assessed) {
-    const { shift, isUnderPressure, startMs } = change;
-    if (shift.isAlarm && isUnderPressure && !heads.has(change) && nowMs - startMs <= ONSET_SLACK_MS)
-      shift.beganUnderPressure = true;
-  }
-  for (const change of normal) if (!inIncidents.has(change)) change.signal.accept(nowMs);
-  markOperations(assessed, nowMs);
+  settleTheRest(assessed, normal, incidents, nowMs);
+  markOperations(
+    groups.flatMap(({ members }) => members),
+    nowMs,
+  );
   rankCauses(
     log,
     groups.filter((group) => !incidents.has(group)),
