@@ -34,7 +34,7 @@ export const MEMORY = {
 /** Times are counted above these quantiles of the baseline, and above these multiples of the highest of them. */
 export const TIME_THRESHOLDS: Record<'quantiles' | 'multiples', readonly number[]> = {
   quantiles: [0.5, 0.85, 0.98],
-  multiples: [2, 5, 15],
+  multiples: [1.4, 2.5, 6, 15],
 };
 
 /**

@@ -101,6 +101,7 @@ export class Learner {
   /** An epoch with no spans can still end an incident. */
   *closeIdleEpoch(nowMs: number): Generator<number> {
     this.nowMs = nowMs;
+    this.forgetServicesWithNoOperations();
     if (this.incidents.open.length === 0) return;
     for (const operation of this.operations) for (const signal of operation.signals()) signal.noticeEndOfTraffic(nowMs);
     for (const { silence } of this.services.values()) silence.noticeEndOfTraffic(nowMs);
@@ -143,6 +144,10 @@ export class Learner {
   private forget(isGone: (operation: OperationState) => boolean): void {
     const gone = new Set(this.operations.filter(isGone));
     if (gone.size > 0) this.remove(gone);
+    this.forgetServicesWithNoOperations();
+  }
+
+  private forgetServicesWithNoOperations(): void {
     for (const id of this.services.keys()) if (!this.index.hasService(id)) this.services.delete(id);
   }
 
