@@ -121,13 +121,15 @@ test.each(Object.entries(APPS))(
       .toBe(status.spans.seen - status.spans.untraced);
     const { ranking } = await controller.get('/api/v1/ranking');
     const labels = ranking.map((row) => row.operation);
-    expect(labels[0]).toBe(DELAYED[name] ?? 'load price');
+    expect(labels[0], JSON.stringify(await controller.get('/api/v1/incidents'))).toBe(DELAYED[name] ?? 'load price');
     expect(labels).toEqual(expect.arrayContaining(LABELS[name]));
     expect(labels.length).toBeLessThan(40);
     expect(labels.filter((label) => /\{id\}\W\{id\}|\/\S* \/|\(other\)/.test(label))).toEqual([]);
 
     const whole = gated.backEnd.spans.filter((span) => span.name === 'check order').map((span) => span.traceId);
-    const stored = await Promise.all(whole.map((traceId) => controller.get(`/api/v1/traces/${traceId}`)));
+    // One at a time, since the controller turns away queries when too many are waiting.
+    const stored = [];
+    for (const traceId of whole) stored.push(await controller.get(`/api/v1/traces/${traceId}`));
     expect(stored.filter((trace) => trace.spans).length).toBeGreaterThan(10);
     expect(JSON.stringify([ranking, stored])).not.toMatch(SLUG);
 

@@ -99,6 +99,22 @@ describe('the record', () => {
   });
 });
 
+test('a queue that backs up behind a slow step is an effect of that step', () => {
+  let freeAt = 0;
+  const traces = Array.from({ length: 1000 }, (_, request) => {
+    const sent = request * 100;
+    const start = Math.max(sent + 3, freeAt);
+    freeAt = start + (request < 700 ? 5 : 150) + (request % 3);
+    const fields = (name, kind, service) => ({ name, kind, service, traceId: request.toString(16).padStart(32, 'd') });
+    return [
+      span('a', '', sent, sent + 2, fields('send jobs', 3, 'shop')),
+      span('b', 'a', start, freeAt, fields('process jobs', 4, 'worker')),
+      span('c', 'b', start + 1, freeAt, fields('print', 0, 'worker')),
+    ];
+  });
+  expect(incidentsIn(traces)).toMatchObject([{ cause: { operation: 'print' }, effects: [{ measure: 'queueWaitMs' }] }]);
+});
+
 describe('no incident comes of', () => {
   test('a change too small to matter, which gets no badge either', () => {
     const { core, history } = learn(

@@ -58,17 +58,17 @@ class Explainer {
   /** For each kind of effect, its rules in the order in which they are tried. */
   readonly rules: Record<ChangeKind, readonly Rule[]> = {
     errors: [this.failsWithStep, this.callsSilent, this.timesOut, this.failsWithPeer],
-    calls: [this.followsFailure, this.callsSilent, this.outlivesRequest, this.changesWithStep, this.opensConnections],
-    latency: [
-      this.accompanies,
-      this.waitsForPool,
-      this.waitsForCallee,
-      this.sharesProcess,
-      this.sharesPeer,
-      this.isSideEffect,
-    ],
-    queueing: [this.waitsForConsumer, this.sharesQueue, this.isSideEffect],
+    calls: [this.followsFailure, this.callsSilent, this.outlivesRequest, this.changesWithStep],
+    latency: [this.accompanies, this.waitsForPool, this.waitsForCallee, this.sharesProcess, this.sharesPeer],
+    queueing: [this.waitsForConsumer, this.sharesQueue],
     silence: [this.fallsSilentWith],
+  };
+
+  /** These go by size alone, and an effect can be larger than its cause. So they wait until all the others have been tried. */
+  readonly lastRules: Partial<Record<ChangeKind, readonly Rule[]>> = {
+    calls: [this.opensConnections],
+    latency: [this.isSideEffect],
+    queueing: [this.isSideEffect],
   };
 
   constructor(changes: readonly Assessed[], operations: readonly OperationState[], epochMs: number) {
@@ -200,7 +200,7 @@ class Explainer {
 
   /** Trouble takes CPU and connections from its neighbours. */
   private isSideEffect(effect: Assessed, cause: Assessed): boolean {
-    if (!cause.matters || cause.harm <= effect.harm) return false;
+    if (!cause.matters || cause.harm <= effect.harm || (cause.kind === 'queueing' && effect.matters)) return false;
     if (effect.isUnderPressure && (cause.isUnderPressure || !effect.matters)) return true;
     const isRelated = cause.service === effect.service || this.graph.meet(cause.operation, effect.operation);
     const isMinor = cause.kind === 'errors' ? !effect.matters : effect.addedMs < cause.addedMs * MINOR_SHARE;
@@ -213,10 +213,11 @@ class Explainer {
   private waitsForConsumer(effect: Assessed, cause: Assessed): boolean {
     if (cause.kind === 'silence') return cause.service === effect.service;
     const slowsConsumer = cause.impacts.some(
-      ({ endpoint, addedMs, usualMs, failedShare }) =>
-        endpoint === effect.operation && (addedMs >= usualMs * MINOR_SHARE || failedShare >= MINOR_SHARE),
+      ({ endpoint, addedMs, failedShare }) =>
+        endpoint === effect.operation &&
+        (addedMs >= endpoint.usualDurationMs * MINOR_SHARE || failedShare >= MINOR_SHARE),
     );
-    return cause.kind !== 'queueing' && cause.matters && slowsConsumer;
+    return cause.kind !== 'queueing' && slowsConsumer;
   }
 
   private sharesQueue(effect: Assessed, cause: Assessed): boolean {
@@ -274,17 +275,17 @@ export function groupByCause(
     const cause = causeOf.get(change);
     return cause ? headOf(cause) : change;
   };
-  for (const effect of changes.toReversed()) {
+  const explain = (effect: Assessed, rules: readonly Rule[] = []): void => {
     const candidates = changes.filter(
       (cause) => cause.startMs <= effect.startMs + ONSET_SLACK_MS && headOf(cause) !== effect,
     );
-    for (const rule of explainer.rules[effect.kind]) {
-      const cause = candidates.find((candidate) => rule.call(explainer, effect, candidate));
-      if (cause === undefined) continue;
-      causeOf.set(effect, cause);
-      break;
+    for (const rule of rules) {
+      const cause = causeOf.get(effect) ?? candidates.find((candidate) => rule.call(explainer, effect, candidate));
+      if (cause) causeOf.set(effect, cause);
     }
-  }
+  };
+  for (const rules of [explainer.rules, explainer.lastRules])
+    for (const effect of changes.toReversed()) explain(effect, rules[effect.kind]);
   const groups = new Map<Assessed, Assessed[]>();
   for (const change of changes) appendTo(groups, headOf(change), change);
   return [...groups].map(([head, members]) => ({ head, members }));
