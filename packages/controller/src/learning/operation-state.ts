@@ -90,6 +90,8 @@ export class OperationState {
   isAffected = false;
   /** Whether its self time has risen enough to matter. */
   hasRegressed = false;
+  /** Whether it has risen too little to matter, and only with the load or with other trouble. */
+  isBystander = false;
   /** For the cause of an open incident, that incident's place among them, from 1 for the least. Otherwise 0. */
   causeRank = 0;
 

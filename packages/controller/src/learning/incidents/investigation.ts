@@ -50,6 +50,8 @@ function settleTheRest(
       shift.beganUnderPressure = true;
   }
   const inIncidents = new Set([...incidents].flatMap(({ members }) => members.map(({ key }) => key)));
+  for (const { key, kind, operation, isUnderPressure, matters } of all)
+    if (kind === 'latency' && !matters && (isUnderPressure || inIncidents.has(key))) operation.isBystander = true;
   for (const { key, signal } of normal) if (!inIncidents.has(key)) signal.accept(nowMs);
 }
 
@@ -68,7 +70,7 @@ export function* investigate(log: IncidentLog, scene: Scene): Generator<number> 
   const changes: Change[] = [];
   for (const operation of operations) {
     addChangesOf(operation, changes);
-    operation.isWatched = operation.isAffected = operation.hasRegressed = false;
+    operation.isWatched = operation.isAffected = operation.hasRegressed = operation.isBystander = false;
     operation.causeRank = 0;
     yield 0.1;
   }
