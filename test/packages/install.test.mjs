@@ -84,7 +84,7 @@ test.each([
   copyFileSync(fixture('one-line.mjs'), join(project, 'service.mjs'));
   const service = startNode(['service.mjs'], { cwd: project, env: { SPANWISE_CONTROLLER_URL: url } });
   const top = async () => JSON.parse(await spanwise('top', '--url', url, '--json')).ranking[0];
-  await expect.poll(top).toMatchObject({ service: 'till', operation: 'charge', probability: 1 });
+  await expect.poll(top).toMatchObject({ service: 'till', operation: 'charge', confidence: 1 });
   await expect.poll(() => JSON.parse(service.stdout.split('\n').at(-2) ?? '{}').spans?.skipped).toBeGreaterThan(50);
   expect(service.stderr).toBe('');
   await shows((await open(`${url}/`)).locator('h1'), /charge in till/);
