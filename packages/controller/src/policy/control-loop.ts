@@ -196,7 +196,6 @@ export class ControlLoop {
 
   overview(limit: number = Number.POSITIVE_INFINITY, service?: string): Overview {
     const { epoch, ranked, incidents } = this.learner;
-    const open = incidents.open.map(({ incident }) => incident).sort((a, b) => b.impact - a.impact);
     return {
       epoch,
       ...this.agents.summary(),
@@ -204,7 +203,7 @@ export class ControlLoop {
       saved: this.saved,
       wholeTraces: this.wholeTraces,
       operations: ranked.length,
-      openIncidents: open.map(({ id, kind, startMs, summary }) => ({ id, kind, startMs, summary })),
+      openIncidents: incidents.allOpen().map(({ id, kind, startMs, summary }) => ({ id, kind, startMs, summary })),
       ranking: (service === undefined ? ranked : ranked.filter((each) => each.service === service))
         .slice(0, limit)
         .map(toRankingRow),

@@ -1,11 +1,11 @@
-import type { Incident, Outcome } from '../../api/incidents.ts';
+import type { Incident } from '../../api/incidents.ts';
 import { EPOCHS_TO_MERGE, ONSET_SLACK_MS, REOPEN_MS, TRAFFIC_ENDED } from '../constants.ts';
 import type { Signal } from '../detection/signal.ts';
 import type { Group } from './causes.ts';
 import type { Description } from './description.ts';
 
 /** Beyond this many, the oldest closed incidents are forgotten. */
-export const MOST_CLOSED = 1000;
+const MOST_CLOSED = 1000;
 
 /** A stored format. Add fields freely, and change or remove one only with a migration. */
 export interface IncidentRecord {
@@ -26,6 +26,9 @@ interface Live extends Pick<Description, 'operation' | 'harm'> {
   readonly epochsTogether?: number;
 }
 
+const byImpact = (records: readonly IncidentRecord[]): Incident[] =>
+  records.map(({ incident }) => incident).sort((a, b) => b.impact - a.impact);
+
 const sameCause = ({ cause, measure }: Description['fields'], other: Incident): boolean =>
   measure === other.measure && JSON.stringify(cause) === JSON.stringify(other.cause);
 
@@ -43,7 +46,12 @@ export class IncidentLog {
 
   /** Open and closed, the greatest impact first. */
   all(): Incident[] {
-    return [...this.open, ...this.closed].map(({ incident }) => incident).sort((a, b) => b.impact - a.impact);
+    return byImpact([...this.open, ...this.closed]);
+  }
+
+  /** In the same order. */
+  allOpen(): Incident[] {
+    return byImpact(this.open);
   }
 
   /** The causes of the open ones. */
@@ -126,8 +134,10 @@ export class IncidentLog {
       ...incident
     }: Incident = earlier?.incident ?? { id, ...fields, openedMs: nowMs, impact: 0 };
     const record = { incident, headKey: key, effectKeys: [], seenMs: fields.startMs };
-    if (earlier) this.closed = this.closed.filter((other) => other !== earlier);
-    if (earlier) this.revisions.closed++;
+    if (earlier) {
+      this.closed = this.closed.filter((other) => other !== earlier);
+      this.revisions.closed++;
+    }
     this.open.push(record);
     this.revise(record, group, description, nowMs);
     return record;
@@ -185,7 +195,7 @@ export class IncidentLog {
     const live = this.live.get(record);
     // After a restart its cause may have to alarm again, if the learner was saved before it began.
     if (live === undefined && nowMs - (this.firstMs as number) < TRAFFIC_ENDED.ms) return;
-    const ending: { outcome: Outcome; atMs: number } | undefined = live?.draining?.ending ?? this.endingOf(record);
+    const ending = live?.draining?.ending ?? this.endingOf(record);
     const { outcome, atMs } = ending ?? { outcome: 'recovered', atMs: record.seenMs };
     const endMs = Math.round(Math.max(atMs, record.incident.startMs));
     this.open = this.open.filter((other) => other !== record);
