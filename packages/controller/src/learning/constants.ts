@@ -119,6 +119,9 @@ export const SHARP = { ratio: 2.5, share: 0.8 };
 /** A related slowdown with less than this share of another change's impact is its effect. Replicas that show less of a change do not have it. */
 export const MINOR_SHARE = 0.25;
 
+/** Two sizes within this ratio differ by no more than their estimates do. */
+export const ALIKE_RATIO = 1.3;
+
 /** One failure brings about this many retries or lost steps, at most. */
 export const RETRIES = 5;
 
@@ -128,8 +131,8 @@ export const CROWD = 3;
 /** To be what holds a pool or an event loop, an operation must have taken this much more of each second. */
 export const HOLDING = { pool: 0.3, loop: 0.02 };
 
-/** Two open incidents become one after they have seemed to have one cause for this many epochs in a row. */
-export const EPOCHS_TO_MERGE = 3;
+/** After this many epochs an incident's cause is settled. It then takes as many in a row to merge it or give it another. */
+export const EPOCHS_TO_SETTLE = 3;
 
 /** A difference of this many standard errors is no chance. */
 export const SURE_ERRORS = 3.5;

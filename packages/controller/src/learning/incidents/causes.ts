@@ -1,11 +1,11 @@
 import { appendTo } from '../../model/append-to.ts';
 import { entryOf } from '../../model/entry-of.ts';
-import { CALLS_MULTIPLIED, CROWD, MINOR_SHARE, ONSET_SLACK_MS, RETRIES, SHARP } from '../constants.ts';
+import { ALIKE_RATIO, CALLS_MULTIPLIED, CROWD, MINOR_SHARE, ONSET_SLACK_MS, RETRIES, SHARP } from '../constants.ts';
 import type { OperationState } from '../operation-state.ts';
 import type { ServiceState } from '../service-state.ts';
 import { type Assessed, beganTogether, isGoneStep, isNewStep } from './assessment.ts';
 import { CallGraph } from './call-graph.ts';
-import { type ChangeKind, isPoolWait, isSharp } from './change.ts';
+import { type ChangeKind, isPoolWait, isSharp, multipleOf } from './change.ts';
 import { exceptionTypeOf } from './evidence.ts';
 import { holderOfLoop, holderOfPool, isLoopDelayed } from './saturation.ts';
 
@@ -25,6 +25,8 @@ const TIMEOUT = /time.?out|timed.?out|deadline|abort|cancel|^(408|504)$/i;
 /** Per second, in any one unit: failures, or calls added or lost. */
 const rateOf = ({ shift, signal, entry, operation }: Assessed): number =>
   Math.abs(shift.after.mean - signal.baseline.mean) * (entry ?? operation).traffic.spans;
+
+const areAlike = (one: number, other: number): boolean => Math.max(one, other) <= Math.min(one, other) * ALIKE_RATIO;
 
 function failsByTimeout({ operation, startMs }: Assessed): boolean {
   const type = exceptionTypeOf(operation, startMs);
@@ -182,10 +184,10 @@ class Explainer {
     const holder = this.loopHolderOf(effect.service);
     if (effect.operation === holder) return false;
     if (cause.operation === holder && cause.shift.direction > 0)
-      return !isSharp(effect) || isLoopDelayed(effect.service, this.epochMs) || this.isAllSharp(cause);
+      return !isSharp(effect) || isLoopDelayed(effect.service, this.epochMs) || this.isInSharpCrowd(effect);
     if (cause.kind !== 'latency' || !beganTogether(effect, cause) || !this.leads(cause, effect)) return false;
     if (this.sharesReplica(effect, cause) || isLoopDelayed(effect.service, this.epochMs)) return true;
-    return isSharp(effect) ? this.isAllSharp(cause) : this.crowdOf(cause).length >= CROWD;
+    return isSharp(effect) ? this.isInSharpCrowd(effect) : this.crowdOf(cause).length >= CROWD;
   }
 
   /** When most calls to one peer slow down, it is the peer or the way to it. */
@@ -239,9 +241,9 @@ class Explainer {
   /** What holds others up is itself delayed the most, when it is delayed at all. A small change does not lead a large one. */
   private leads(cause: Assessed, effect: Assessed): boolean {
     if (cause.shift.isAlarm !== effect.shift.isAlarm) return cause.shift.isAlarm;
-    const [least, most] = [cause.addedMs, effect.addedMs].sort((a, b) => a - b) as [number, number];
-    if (least < most * MINOR_SHARE) return cause.addedMs > effect.addedMs;
-    return cause.shift.excessWhenAffected >= effect.shift.excessWhenAffected;
+    const [causeMs, effectMs] = [cause.shift.excessWhenAffected, effect.shift.excessWhenAffected];
+    const isOneMinor = Math.min(cause.addedMs, effect.addedMs) < Math.max(cause.addedMs, effect.addedMs) * MINOR_SHARE;
+    return isOneMinor || areAlike(causeMs, effectMs) ? cause.addedMs >= effect.addedMs : causeMs > effectMs;
   }
 
   /** The slowdowns that began with one, in its service and in the calls to that. */
@@ -253,8 +255,11 @@ class Explainer {
     return entryOf(this.crowds, change, () => this.changes.filter(isInCrowd));
   }
 
-  private isAllSharp(change: Assessed): boolean {
-    return this.crowdOf(change).filter((each) => isSharp(each)).length >= CROWD;
+  /** A process that is held up delays its operations by like times, and one that is slow by like multiples. */
+  private isInSharpCrowd(change: Assessed): boolean {
+    const isComparable = (other: Assessed): boolean =>
+      other.shift.excess >= change.shift.excess * MINOR_SHARE || areAlike(multipleOf(other), multipleOf(change));
+    return this.crowdOf(change).filter((other) => isSharp(other) && isComparable(other)).length >= CROWD;
   }
 
   private loopHolderOf(service: ServiceState): OperationState | undefined {

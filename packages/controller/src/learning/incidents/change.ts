@@ -28,9 +28,12 @@ const POOL_WAIT =
 /** Whether its spans are the wait for a connection, by the names that the common pools' instrumentations give those. */
 export const isPoolWait = ({ name }: OperationState): boolean => POOL_WAIT.test(name);
 
+/** How many times as long its typical call takes. */
+export const multipleOf = ({ shift, signal }: Change): number => shift.after.typical / signal.baseline.typical;
+
 /** Whether nearly every call has become several times slower. */
-export const isSharp = ({ shift, signal }: Change, ratio: number = SHARP.ratio): boolean =>
-  shift.affectedShare >= SHARP.share && shift.after.typical >= signal.baseline.typical * ratio;
+export const isSharp = (change: Change, ratio: number = SHARP.ratio): boolean =>
+  change.shift.affectedShare >= SHARP.share && multipleOf(change) >= ratio;
 
 /** The share of requests that run a step at all. */
 export const runningShares = ({

@@ -1,5 +1,5 @@
 import type { Incident } from '../../api/incidents.ts';
-import { EPOCHS_TO_MERGE, ONSET_SLACK_MS, REOPEN_MS, TRAFFIC_ENDED } from '../constants.ts';
+import { EPOCHS_TO_SETTLE, ONSET_SLACK_MS, REOPEN_MS, TRAFFIC_ENDED } from '../constants.ts';
 import type { Signal } from '../detection/signal.ts';
 import type { Group } from './causes.ts';
 import type { Description } from './description.ts';
@@ -21,9 +21,10 @@ export interface IncidentRecord {
 interface Live extends Pick<Description, 'operation' | 'harm'> {
   readonly signal: Signal;
   /** The wait of a queue that its cause has left backed up. */
-  readonly draining?: Signal;
-  /** The latest epochs in a row in which it has seemed a part of an older incident. */
-  readonly epochsTogether?: number;
+  draining?: Signal;
+  /** The epochs for which it has had this cause, and the latest in a row in which that has seemed the effect of another. */
+  readonly epochsWithCause: number;
+  epochsInDoubt: number;
 }
 
 const byImpact = (records: readonly IncidentRecord[]): Incident[] =>
@@ -86,7 +87,7 @@ export class IncidentLog {
         taken.set(group, this.begin(group, description, nowMs));
     }
     for (const [{ members }, { headKey }] of taken)
-      for (const { key } of members) if (key !== headKey) this.explainedUntilMs.set(key, nowMs + ONSET_SLACK_MS);
+      for (const { key, matters } of members) if (matters && key !== headKey) this.explainedUntilMs.set(key, nowMs + ONSET_SLACK_MS);
     for (const [key, untilMs] of this.explainedUntilMs) if (untilMs < nowMs) this.explainedUntilMs.delete(key);
     if (taken.size > 0) this.revisions.open++;
     return new Set(taken.keys());
@@ -144,15 +145,20 @@ export class IncidentLog {
   }
 
   private follow(record: IncidentRecord, group: Group, describe: (group: Group) => Description, nowMs: number): void {
-    const { head } = group;
-    const isDraining = head.key !== record.headKey && this.endingOf(record) !== undefined;
-    if (isDraining) this.live.set(record, { ...(this.live.get(record) as Live), draining: head.signal });
+    const { head, members } = group;
+    const live = this.live.get(record);
+    if (live && head.key !== record.headKey) {
+      if (this.endingOf(record) !== undefined) {
+        live.draining = head.signal;
+        return;
+      }
+      const isSettled =
+        live.epochsWithCause >= EPOCHS_TO_SETTLE && members.some(({ key, matters }) => matters && key === record.headKey);
+      if (isSettled && ++live.epochsInDoubt < EPOCHS_TO_SETTLE) return;
+    }
     // The figures of an incident that is ending stay as they were at its height.
-    else if (head.shift.recovery === 0 && !this.isEnding(record)) this.revise(record, group, describe(group), nowMs);
-  }
-
-  private isEnding(record: IncidentRecord): boolean {
-    return (this.live.get(record)?.signal.shift?.recovery ?? 0) > 0;
+    const isEnding = head.shift.recovery > 0 || (live?.signal.shift?.recovery ?? 0) > 0;
+    if (!isEnding) this.revise(record, group, describe(group), nowMs);
   }
 
   private revise(
@@ -174,18 +180,17 @@ export class IncidentLog {
         during: fields.examples.during.length > 0 ? fields.examples.during : incident.examples.during,
       },
     };
+    const epochsBefore = head.key === record.headKey ? (this.live.get(record)?.epochsWithCause ?? 0) : 0;
     record.headKey = head.key;
     record.effectKeys = members.filter((member) => member !== head && member.matters).map(({ key }) => key);
     record.seenMs = nowMs;
-    this.live.set(record, { signal: head.signal, operation, harm });
+    this.live.set(record, { signal: head.signal, operation, harm, epochsWithCause: epochsBefore + 1, epochsInDoubt: 0 });
   }
 
   private mergeIfSure(record: IncidentRecord, into: IncidentRecord, nowMs: number): void {
     const live = this.live.get(record);
-    const epochsTogether = (live?.epochsTogether ?? 0) + 1;
     record.seenMs = nowMs;
-    if (live) this.live.set(record, { ...live, epochsTogether });
-    if (live && epochsTogether < EPOCHS_TO_MERGE) return;
+    if (live && ++live.epochsInDoubt < EPOCHS_TO_SETTLE) return;
     const { id, mergedIds = [] } = record.incident;
     into.incident = { ...into.incident, mergedIds: [...(into.incident.mergedIds ?? []), id, ...mergedIds] };
     this.open = this.open.filter((other) => other !== record);
