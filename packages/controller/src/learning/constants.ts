@@ -15,11 +15,20 @@ export const MOST_TRIALS_IN_EPOCH = 200;
  */
 export const MOST_EVIDENCE = { forAny: 6, forAll: 24 };
 
-/** After a burst that hit most calls and passed within two epochs, a signal needs three epochs to alarm for this long. */
-export const WARY_AFTER_BURST_MS: number = 6 * HOUR_MS;
+/** After an alarm that passed within `epochs`, a signal needs more than that many to alarm again, for `waryMs`. */
+export const BURST: Record<'epochs' | 'waryMs', number> = { epochs: 2.5, waryMs: 6 * HOUR_MS };
 
-/** Up to `healthy`, epochs join the baseline. From `suspect`, a change can be named as the cause of one that has alarmed. */
-export const EVIDENCE = { healthy: 2, suspect: 7 };
+/**
+ * Up to `healthy`, epochs join the baseline. From `suspect`, a change can be named as the cause of one that has alarmed.
+ * Earlier epochs that gave less than the share `ofChanceBefore` of the evidence came before the onset.
+ */
+export const EVIDENCE = { healthy: 2, suspect: 7, ofChanceBefore: 0.2 };
+
+/** An epoch that lies mostly above `ratio` times a change's `quantile`, and `added` more, begins another change. */
+export const OUTGROWN = { quantile: 0.98, ratio: 2, added: 1 };
+
+/** Fewer values than this can all be chance, and do not replace what is known of an alarm. */
+export const FEW_VALUES = 5;
 
 /** The evidence that ends an alarm. One epoch gives at most `inEpoch`, so a lull of one epoch does not. */
 export const RECOVERY = { evidence: 10, inEpoch: 6 };
@@ -122,11 +131,21 @@ export const MINOR_SHARE = 0.25;
 /** Two sizes within this ratio differ by no more than their estimates do. */
 export const ALIKE_RATIO = 1.3;
 
+/**
+ * An operation is slower on one replica if it stands `errors` standard errors above the others, which happens in about
+ * `byChance` of the comparisons. The replica is slow if that holds in `share` of them. A request's operations share its
+ * luck, so it gives at most `trialsPerRequest`.
+ */
+export const SLOW_REPLICA = { errors: 1.5, byChance: 0.08, share: 0.4, trialsPerRequest: 4 };
+
 /** One failure brings about this many retries or lost steps, at most. */
 export const RETRIES = 5;
 
 /** When this many operations of one service slow down together, they have one cause. */
 export const CROWD = 3;
+
+/** An operation with this share of a service's new time is what it comes from. */
+export const DOMINANT_SHARE: number = 2 / 3;
 
 /** To be what holds a pool or an event loop, an operation must have taken this much more of each second. */
 export const HOLDING = { pool: 0.3, loop: 0.02 };

@@ -1,6 +1,6 @@
 import type { OperationKey } from '@spanwise/sampler/internal';
 import { OperationMap } from '../model/operation-map.ts';
-import type { Origin } from '../model/origin.ts';
+import type { ServiceOrigin } from '../model/origin.ts';
 import { DAY_MS } from '../model/time-units.ts';
 import { allocate, type SavedPins } from './allocation.ts';
 import { AFFECTED_SHARES } from './constants.ts';
@@ -48,7 +48,7 @@ export class Learner {
     this.random = random;
   }
 
-  serviceOf(origin: Omit<Origin, 'instance' | 'version'>): ServiceState {
+  serviceOf(origin: ServiceOrigin): ServiceState {
     const { services } = this;
     const known = services.get(origin.serviceId);
     if (known?.isUnplaced) known.isUnplaced = false;
@@ -103,8 +103,8 @@ export class Learner {
     this.nowMs = nowMs;
     this.forgetServicesWithNoOperations();
     if (this.incidents.open.length === 0) return;
-    for (const operation of this.operations) for (const signal of operation.signals()) signal.noticeEndOfTraffic(nowMs);
-    for (const { silence } of this.services.values()) silence.noticeEndOfTraffic(nowMs);
+    for (const watched of [...this.operations, ...this.services.values()])
+      for (const signal of watched.signals()) signal.noticeEndOfTraffic(nowMs);
     yield* this.investigate(nowMs);
   }
 
@@ -129,10 +129,7 @@ export class Learner {
     });
   }
 
-  private place(
-    service: ServiceState,
-    { serviceId, environment, namespace }: Omit<Origin, 'instance' | 'version'>,
-  ): ServiceState {
+  private place(service: ServiceState, { serviceId, environment, namespace }: ServiceOrigin): ServiceState {
     this.services.delete(service.id);
     Object.assign(service, { id: serviceId, environment, namespace, isUnplaced: false });
     for (const operation of this.operations)

@@ -8,6 +8,7 @@ import { RATE, TIME } from './detection/measures.ts';
 import { type Epoch, Signal } from './detection/signal.ts';
 import { Examples } from './examples.ts';
 import type { Replica } from './replica.ts';
+import { compareReplicas } from './replica-slowness.ts';
 import { SelfTime } from './self-time.ts';
 import type { ServiceState } from './service-state.ts';
 import { Steps } from './steps.ts';
@@ -213,6 +214,7 @@ export class OperationState {
     const epoch =
       lateMs === 0 ? general : { ...general, startMs: general.startMs - lateMs, endMs: general.endMs - lateMs };
     const { healthyEpochs } = this.home;
+    compareReplicas(this);
     this.errors.closeEpoch(epoch, callsTogether);
     // Calls that fail fast, or that come twenty at a time, must not teach that the operation is fast.
     this.selfTime.closeEpoch(epoch, callsTogether, !this.isWatched && !this.errors.isSuspect);

@@ -1,3 +1,5 @@
+import type { ReplicaSlowness } from './replica-slowness.ts';
+
 /** One process of a service. */
 export interface Replica {
   readonly instance: string;
@@ -5,4 +7,6 @@ export interface Replica {
   /** When it started. It is −∞ for those that were there when their service was first seen. */
   startMs: number;
   lastMs: number;
+  /** Once it has been compared with another. */
+  slowness?: ReplicaSlowness;
 }

@@ -1,24 +1,28 @@
 import type { RuntimeSummary } from '@spanwise/agent/internal';
-import type { Origin } from '../model/origin.ts';
+import type { Origin, ServiceOrigin } from '../model/origin.ts';
 import { HOUR_MS } from '../model/time-units.ts';
 import { PATIENCE } from './constants.ts';
 import { RATE, TIME } from './detection/measures.ts';
 import { type Epoch, type SavedSignal, Signal } from './detection/signal.ts';
 import type { OperationState } from './operation-state.ts';
 import type { Replica } from './replica.ts';
+import { slownessOf } from './replica-slowness.ts';
 import { Trend } from './trend.ts';
 
 const MAX_REPLICAS = 2000;
 const MAX_CALLERS = 64;
+/** By `telemetry.sdk.language`. */
+const THREADED_LANGUAGES = new Set(['cpp', 'dotnet', 'erlang', 'go', 'java', 'php', 'ruby', 'rust', 'swift']);
 /** The replicas that are seen in a service's first epochs were running before. */
 const EPOCHS_TO_MEET_REPLICAS = 3;
 
-/** A stored format. Replicas are left out, and those that report first after a restart count as old. */
+/** A stored format. Only slow replicas are kept, and those that report first after a restart count as old. */
 export interface SavedService extends Pick<ServiceState, 'countsSteps' | 'hasOldAgents' | 'heardMs' | 'unheardEpochs'> {
   learnedEpochs: number;
   releases: [string, number][];
   silence: SavedSignal;
   loopDelay: SavedSignal;
+  slowReplicas: (Pick<Replica, 'instance' | 'version'> & { signal: SavedSignal })[];
   /** Of `trends`. */
   usual: number[];
 }
@@ -34,6 +38,8 @@ export class ServiceState {
   /** Whether any of its agents counts the steps of its requests, and whether any is too old to. */
   countsSteps = false;
   hasOldAgents = false;
+  /** Whether one operation's work can hold up all the others'. It is taken to, unless its language is known not to. */
+  hasEventLoop = true;
   /** The operations of other services that call it or send it messages. */
   readonly callers: Set<OperationState> = new Set();
   readonly replicas: Map<string, Replica> = new Map();
@@ -56,7 +62,7 @@ export class ServiceState {
   private epochs = 0;
   private learnedEpochs = 0;
 
-  constructor({ serviceId, service, environment, namespace }: Omit<Origin, 'instance' | 'version'>) {
+  constructor({ serviceId, service, environment, namespace }: ServiceOrigin) {
     this.id = serviceId;
     this.name = service;
     this.environment = environment;
@@ -85,6 +91,10 @@ export class ServiceState {
     return replica;
   }
 
+  noteLanguage(language: string): void {
+    this.hasEventLoop = !THREADED_LANGUAGES.has(language);
+  }
+
   noteSpans(): void {
     this.isHeard = true;
   }
@@ -97,6 +107,12 @@ export class ServiceState {
     this.loopDelay.addDistribution(loopDelay, replica);
     this.lateMs.amount += loopDelay.sum / 1000;
     this.gcMs.amount += gcUs / 1000;
+  }
+
+  /** Its own, and its replicas'. */
+  *signals(): Generator<Signal> {
+    yield this.silence;
+    for (const { slowness } of this.replicas.values()) if (slowness) yield slowness.signal;
   }
 
   /** Call before its operations and its callers close theirs. */
@@ -118,7 +134,10 @@ export class ServiceState {
     for (const trend of this.trends) trend.closeEpoch(healthyEpochs);
     this.epochs++;
     this.learnedEpochs = healthyEpochs ?? this.learnedEpochs;
-    for (const [id, { lastMs }] of this.replicas) if (epoch.endMs - lastMs > HOUR_MS) this.replicas.delete(id);
+    for (const [id, { lastMs, slowness }] of this.replicas) {
+      slowness?.closeEpoch(epoch);
+      if (epoch.endMs - lastMs > HOUR_MS) this.replicas.delete(id);
+    }
     for (const [version, atMs] of this.releases) if (epoch.endMs - atMs > HOUR_MS) this.releases.delete(version);
   }
 
@@ -129,6 +148,9 @@ export class ServiceState {
       ...{
         silence: this.silence.save(),
         loopDelay: this.loopDelay.save(),
+        slowReplicas: [...this.replicas.values()].flatMap(({ instance, version, slowness }) =>
+          slowness?.signal.shift?.isAlarm ? { instance, version, signal: slowness.signal.save() } : [],
+        ),
         usual: this.trends.map(({ usual }) => usual),
       },
     };
@@ -137,6 +159,8 @@ export class ServiceState {
   restore({ countsSteps, hasOldAgents, heardMs, unheardEpochs, learnedEpochs, ...saved }: SavedService): void {
     Object.assign(this, { countsSteps, hasOldAgents, heardMs, unheardEpochs, learnedEpochs });
     for (const [version, atMs] of saved.releases) this.releases.set(version, atMs);
+    for (const { signal, ...process } of saved.slowReplicas)
+      slownessOf(this.replicaOf(process, heardMs)).signal.restore(signal);
     this.silence.restore(saved.silence);
     this.loopDelay.restore(saved.loopDelay);
     for (const [at, trend] of this.trends.entries()) trend.restore(saved.usual[at] ?? 0);

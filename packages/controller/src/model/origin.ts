@@ -10,6 +10,7 @@ export const ORIGIN_KEYS: readonly string[] = [
   ...INSTANCE_KEYS,
   'process.pid',
   'service.version',
+  'telemetry.sdk.language',
   'service.namespace',
   'deployment.environment.name',
   'deployment.environment',
@@ -22,7 +23,11 @@ export interface Origin extends Environment {
   readonly serviceId: string;
   readonly instance: string;
   readonly version: string;
+  readonly language: string;
 }
+
+/** The part of it that all of a service's processes share. */
+export type ServiceOrigin = Omit<Origin, 'instance' | 'version' | 'language'>;
 
 /** Stores hold these ids, so the function never changes. */
 export const serviceIdOf = (service: string, { environment, namespace }: Environment): string =>
@@ -48,6 +53,7 @@ export function originOf({ service, resource }: { service: string; resource: Att
       ...environment,
       instance: instanceOf(resource),
       version,
+      language: String(resource['telemetry.sdk.language'] ?? '').slice(0, MAX_LENGTH),
     };
     known.set(resource, origin);
   }

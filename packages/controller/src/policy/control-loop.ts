@@ -94,6 +94,7 @@ export class ControlLoop {
     const process = { instance: origin.instance || `agent ${report.agentId}`, version: origin.version };
     const replica = service.replicaOf(process, learner.nowMs, report.sequence === 0);
     service[report.requests ? 'countsSteps' : 'hasOldAgents'] = true;
+    service.noteLanguage(origin.language);
     if (report.runtime) service.addRuntime(report.runtime, replica);
     const operations = new Map<OperationSummary, OperationState | undefined>();
     for (const summary of summaries) {
@@ -146,7 +147,9 @@ export class ControlLoop {
     yield* new WholeTraces(learner, digests).read();
     for (const { origin, summary, atBounds, firstMs } of summaries) {
       this.total.withoutAgent += summary.count;
-      this.count(learner.serviceOf(origin), replicaOf(origin), summary, atBounds)?.noteLateSpans(firstMs);
+      const service = learner.serviceOf(origin);
+      service.noteLanguage(origin.language);
+      this.count(service, replicaOf(origin), summary, atBounds)?.noteLateSpans(firstMs);
       yield 1;
     }
     for (const { origin, key, waits } of queueWaits) {

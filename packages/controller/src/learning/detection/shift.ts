@@ -1,14 +1,9 @@
-import { MEMORY, RECOVERY, STILL_GROWING } from '../constants.ts';
+import { FEW_VALUES, MEMORY, OUTGROWN, RECOVERY, STILL_GROWING } from '../constants.ts';
 import type { Replica } from '../replica.ts';
 import type { Sample } from '../sample.ts';
 import { logLikelihood } from './cusum.ts';
 import { type Direction, hitsIn } from './measures.ts';
-
-export interface LevelTotals {
-  count: number;
-  /** Of what `levelSumOf` adds up. */
-  sum: number;
-}
+import type { LevelTotals } from './replica-parts.ts';
 
 /** The threshold that best tells a shift's values from the baseline's, and the share of each that lies beyond it. */
 interface Separation {
@@ -27,6 +22,8 @@ export class Shift {
   direction: Direction;
   /** The estimated onset. */
   startMs: number;
+  /** How much earlier it may have been, since the signal had no values for that long. */
+  unseenMs = 0;
   isAlarm = false;
   /** Whether it alarmed while more load or a general slowdown could account for it. */
   beganUnderPressure = false;
@@ -120,8 +117,8 @@ export class Shift {
 
   /** Whether an epoch lies so far beyond this shift that it begins another. */
   isOutgrownBy(epoch: Sample): boolean {
-    const far = this.after.positionOf(this.after.quantile(0.98) * 2 + 1);
-    return this.direction > 0 && epoch.count >= 5 && epoch.shareAbove(far) > 0.5;
+    const far = this.after.positionOf(this.after.quantile(OUTGROWN.quantile) * OUTGROWN.ratio + OUTGROWN.added);
+    return this.direction > 0 && epoch.shareAbove(far) > 0.5;
   }
 
   save(): SavedShift {
@@ -152,7 +149,7 @@ export class Shift {
   /** Once later epochs show the shift's full size, the first one's part of it says when in that epoch it began. */
   private leaveOutFirstEpoch(): void {
     const { first, after } = this;
-    if (first === undefined || after.count < 2 * first.sample.count + 5) return;
+    if (first === undefined || after.count < 2 * first.sample.count + FEW_VALUES) return;
     after.merge(first.sample, -1);
     this.first = this.separated = undefined;
     const { separation } = this;

@@ -1,22 +1,23 @@
 import type { Distribution } from '@spanwise/agent/internal';
 import type { Outcome } from '../../api/incidents.ts';
-import { entryOf } from '../../model/entry-of.ts';
 import {
+  BURST,
   EVIDENCE,
+  FEW_VALUES,
   FIRST_EPOCHS,
   MEMORY,
   MOST_EVIDENCE,
   MOST_TRIALS_IN_EPOCH,
   RECOVERY,
   TRAFFIC_ENDED,
-  WARY_AFTER_BURST_MS,
 } from '../constants.ts';
 import type { Replica } from '../replica.ts';
 import { Sample } from '../sample.ts';
 import { Cusum } from './cusum.ts';
 import { Drift } from './drift.ts';
 import { type Direction, hitsIn, levelSumOf, type Measure, type Threshold } from './measures.ts';
-import { type LevelTotals, type SavedShift, Shift } from './shift.ts';
+import { ReplicaParts } from './replica-parts.ts';
+import { type SavedShift, Shift } from './shift.ts';
 import { type SavedReference, SlowReference } from './slow-reference.ts';
 
 export interface Epoch {
@@ -45,6 +46,7 @@ export class Signal {
   readonly baseline: Sample;
   /** The values of the epoch under way. */
   readonly gathered: Sample;
+  readonly parts: ReplicaParts = new ReplicaParts();
   /** Present from the first evidence of a change until that has faded, or until the alarm ends. */
   shift: Shift | undefined;
   /** How the latest alarm ended. */
@@ -58,7 +60,6 @@ export class Signal {
   private creepStartMs: number | undefined;
   private waryUntilMs = 0;
   private meanGapMs = 0;
-  private readonly parts: (LevelTotals & { readonly replica: Replica })[] = [];
 
   constructor(measure: Measure) {
     this.measure = measure;
@@ -79,14 +80,14 @@ export class Signal {
     const { gathered, measure } = this;
     const sum = levelSumOf(gathered, measure);
     gathered.add(value, count);
-    if (replica && count > 0) this.notePart(replica, count, levelSumOf(gathered, measure) - sum);
+    if (replica && count > 0) this.parts.add(replica, count, levelSumOf(gathered, measure) - sum);
   }
 
   addDistribution(distribution: Distribution, replica: Replica): void {
     const { gathered, measure } = this;
     const [count, sum] = [gathered.count, levelSumOf(gathered, measure)];
     gathered.addDistribution(distribution);
-    if (gathered.count > count) this.notePart(replica, gathered.count - count, levelSumOf(gathered, measure) - sum);
+    if (gathered.count > count) this.parts.add(replica, gathered.count - count, levelSumOf(gathered, measure) - sum);
   }
 
   /** `together` is the number of values that come from one request, and so count as one trial. Unless `isLearning`, the baseline stays as it is. */
@@ -97,7 +98,6 @@ export class Signal {
       return;
     }
     if (this.lastMs > 0) this.meanGapMs += (epoch.endMs - this.lastMs - this.meanGapMs) / MEMORY.recent.epochs;
-    this.lastMs = epoch.endMs;
     this.epochs++;
     gathered.scale(Math.min(1 / together, MOST_TRIALS_IN_EPOCH / gathered.count));
     const isAsEver = gathered.variance < 1e-12 && baseline.variance < 1e-12 && gathered.mean === baseline.mean;
@@ -105,7 +105,8 @@ export class Signal {
     else if (baseline.count === 0 || (isAsEver && shift === undefined)) this.addToBaseline(gathered, 1);
     else this.lookForChange(epoch, isLearning);
     gathered.clear();
-    this.parts.length = 0;
+    this.parts.clear();
+    this.lastMs = epoch.endMs;
   }
 
   /** Makes the present level the normal one. */
@@ -159,8 +160,10 @@ export class Signal {
     if (isLearning) this.drift.add(gathered, this.baseline, this.measure);
     const { evidence, earlierEvidence } = cusum;
     const isHealthy = evidence <= EVIDENCE.healthy;
-    const beginsNow = earlierEvidence <= EVIDENCE.healthy || evidence > 5 * earlierEvidence;
-    if (this.shift && (isHealthy || beginsNow || direction !== this.shift.direction)) this.dismiss(this.shift);
+    const beginsNow = earlierEvidence <= EVIDENCE.healthy || earlierEvidence < evidence * EVIDENCE.ofChanceBefore;
+    const { shift } = this;
+    if (shift && (isHealthy || beginsNow || direction !== shift.direction || shift.isOutgrownBy(gathered)))
+      this.dismiss(shift);
     if (isHealthy && !isLearning) return;
     if (isHealthy) {
       this.addToBaseline(gathered, 1);
@@ -168,12 +171,22 @@ export class Signal {
       this.lookForCreep(epoch.endMs);
       return;
     }
-    this.shift ??= new Shift(this.baseline, direction, epoch.startMs);
-    this.shift.add(gathered, epoch.endMs);
-    this.addParts(this.shift);
-    if (direction > 0 || this.measure.reportsFalls) this.shift.isAlarm = evidence >= epoch.alarmLevel;
+    const suspected = this.addToShift(direction, epoch);
+    if (direction > 0 || this.measure.reportsFalls) suspected.isAlarm = evidence >= epoch.alarmLevel;
     else if (evidence >= RECOVERY.evidence) this.endWarmUp(epoch.endMs);
-    if (this.shift?.isAlarm && this.creepStartMs !== undefined) this.shift.dateBack(this.creepStartMs);
+    if (suspected.isAlarm && this.creepStartMs !== undefined) suspected.dateBack(this.creepStartMs);
+  }
+
+  /** Begins one if there is none. */
+  private addToShift(direction: Direction, { startMs, endMs }: Epoch): Shift {
+    const { gathered, lastMs } = this;
+    if (this.shift === undefined) {
+      this.shift = new Shift(this.baseline, direction, startMs);
+      this.shift.unseenMs = lastMs > 0 ? Math.max(0, startMs - lastMs) : 0;
+    }
+    this.shift.add(gathered, endMs);
+    this.parts.addTo(this.shift.byReplica, gathered.count);
+    return this.shift;
   }
 
   /** Returns the direction with the most evidence. */
@@ -181,7 +194,7 @@ export class Signal {
     const { cusum, gathered, shift, measure } = this;
     const thresholds = measure.thresholdsFor(this.baseline, this.drift.deviation);
     const watchesFalls = measure.reportsFalls || (isLearning && this.epochs < FIRST_EPOCHS);
-    const mostGain = endMs < this.waryUntilMs ? alarmLevel / 2.5 : MOST_EVIDENCE.forAll;
+    const mostGain = endMs < this.waryUntilMs ? alarmLevel / BURST.epochs : MOST_EVIDENCE.forAll;
     cusum.beginEpoch();
     for (const [index, threshold] of thresholds.entries()) {
       if (threshold.direction < 0 && !watchesFalls) continue;
@@ -195,18 +208,19 @@ export class Signal {
     return (thresholds[cusum.leader] as Threshold).direction;
   }
 
-  private followAlarm(alarm: Shift, { startMs, endMs, acceptAfterMs }: Epoch): void {
+  private followAlarm(alarm: Shift, epoch: Epoch): void {
     const { gathered } = this;
-    if (alarm.isOutgrownBy(gathered)) {
-      this.shift = Object.assign(new Shift(this.baseline, 1, startMs), { isAlarm: true });
-      this.shift.add(gathered, endMs);
-      this.addParts(this.shift);
+    const { startMs, endMs, acceptAfterMs } = epoch;
+    if (gathered.count >= FEW_VALUES && alarm.isOutgrownBy(gathered)) {
+      this.shift = undefined;
+      this.addToShift(1, epoch).isAlarm = true;
       return;
     }
     alarm.follow(gathered, startMs, endMs);
-    if (alarm.recovery === 0) this.addParts(alarm);
+    if (alarm.recovery === 0) this.parts.addTo(alarm.byReplica, gathered.count);
     if (alarm.recovery >= RECOVERY.evidence) {
-      if (alarm.recoveredMs - alarm.startMs <= 2.5 * (endMs - startMs)) this.waryUntilMs = endMs + WARY_AFTER_BURST_MS;
+      if (alarm.recoveredMs - alarm.startMs <= BURST.epochs * (endMs - startMs))
+        this.waryUntilMs = endMs + BURST.waryMs;
       this.endShift({ outcome: 'recovered', atMs: alarm.recoveredMs });
     } else if (endMs - alarm.steadySinceMs >= acceptAfterMs) {
       this.accept(endMs);
@@ -246,24 +260,5 @@ export class Signal {
     this.shift = this.creepStartMs = undefined;
     this.cusum.reset();
     this.drift.resumeFrom(levelSumOf(baseline, this.measure) / baseline.count);
-  }
-
-  private notePart(replica: Replica, count: number, sum: number): void {
-    const last = this.parts.at(-1);
-    if (last?.replica !== replica) {
-      this.parts.push({ replica, count, sum });
-      return;
-    }
-    last.count += count;
-    last.sum += sum;
-  }
-
-  private addParts({ byReplica }: Shift): void {
-    const weight = this.gathered.count / this.parts.reduce((all, { count }) => all + count, 0);
-    for (const { replica, count, sum } of this.parts) {
-      const totals = entryOf(byReplica, replica, () => ({ count: 0, sum: 0 }));
-      totals.count += count * weight;
-      totals.sum += sum * weight;
-    }
   }
 }

@@ -1,10 +1,8 @@
 import {
   CALLS_MULTIPLIED,
-  CROWD,
   FAILURE_WEIGHT,
   HANDLED_FAILURES,
   LEAST_ADDED_MS,
-  ONSET_SLACK_MS,
   STEP_SHARE,
   SURE_ERRORS,
   UNDER_PRESSURE,
@@ -13,7 +11,7 @@ import {
 import type { Endpoint } from '../endpoint.ts';
 import type { OperationState } from '../operation-state.ts';
 import type { ServiceState } from '../service-state.ts';
-import { type Change, isSharp, runningShares } from './change.ts';
+import { beganTogether, type Change, isSharp, runningShares } from './change.ts';
 import { EndpointUsage } from './endpoint-usage.ts';
 import { type Extent, extentOf } from './extent.ts';
 import { harmOf, type Impact, impactsOf } from './impact.ts';
@@ -43,9 +41,6 @@ export interface Circumstances {
 
 type Weighed = Omit<Assessed, 'isUnderPressure' | 'matters' | 'isHeld'>;
 
-export const beganTogether = (one: Change, other: Change): boolean =>
-  Math.abs(one.startMs - other.startMs) <= ONSET_SLACK_MS;
-
 /** In the replicas or the version that have the change, if it is confined to some. */
 function shareRunningNow(change: Weighed): number {
   const { level } = change.extent;
@@ -62,7 +57,7 @@ export function isGoneStep(change: Weighed): boolean {
 }
 
 function addsEnough({ impacts, shift, kind }: Weighed, least: number): boolean {
-  const sure = kind === 'calls' ? 1 : shift.sureExcess / shift.excess;
+  const sure = kind === 'calls' || kind === 'replica' ? 1 : shift.sureExcess / shift.excess;
   return impacts.some(({ addedMs, usualMs }) => addedMs * sure >= Math.max(LEAST_ADDED_MS, usualMs * least));
 }
 
@@ -116,7 +111,7 @@ function isHeld(change: Weighed, nowMs: number): boolean {
   return (extent.isWarmUp || callsYoung) && nowMs - startMs < 2 * WARM_UP_MS;
 }
 
-/** Whether slowdowns that have one cause add enough between them, as those of one slow replica can. */
+/** Whether slowdowns that have one cause add enough between them, as those of one slow process can. */
 export function matterTogether(changes: readonly Assessed[], leastImpact: number): boolean {
   const addedTo = new Map<OperationState, number>();
   for (const { kind, isUnderPressure, impacts, shift } of changes) {
@@ -130,23 +125,12 @@ export function matterTogether(changes: readonly Assessed[], leastImpact: number
   return false;
 }
 
-/** One replica's calls are few, and so is each operation's evidence. Several that keep pointing at the same replica are an alarm. */
-function poolEvidenceOfReplicas(changes: readonly Weighed[]): void {
-  const lasting = changes.filter(
-    ({ kind, shift, extent }) => kind === 'latency' && shift.epochs >= CROWD && extent.replicas.length > 0,
-  );
-  for (const { shift, extent } of lasting) {
-    const alike = lasting.filter((other) => other.extent.replicas[0] === extent.replicas[0]);
-    if (alike.length > 1) shift.isAlarm = true;
-  }
-}
-
 /** The most harmful come first, and at most `most` of them. */
 export function assess(changes: readonly Change[], circumstances: Circumstances, most: number): Assessed[] {
   const { endpoints, trafficSeconds, leastImpact, nowMs } = circumstances;
   const usages = new EndpointUsage(
     endpoints,
-    changes.map(({ operation }) => operation),
+    changes.flatMap(({ operation, slowed = [] }) => [operation, ...slowed.map((each) => each.operation)]),
   );
   const weighed = changes
     .map((change) => {
@@ -157,7 +141,6 @@ export function assess(changes: readonly Change[], circumstances: Circumstances,
     .sort((a, b) => b.harm - a.harm)
     .slice(0, most)
     .map((change): Weighed => ({ ...change, extent: extentOf(change, nowMs) }));
-  poolEvidenceOfReplicas(weighed);
   return weighed.map((change) => {
     const isPressed = isUnderPressure(change, weighed);
     const times = isPressed ? UNDER_PRESSURE.times * Math.max(1, loadOf(change) / UNDER_PRESSURE.load) : 1;

@@ -1,11 +1,11 @@
 import { appendTo } from '../../model/append-to.ts';
 import { entryOf } from '../../model/entry-of.ts';
-import { ALIKE_RATIO, CALLS_MULTIPLIED, CROWD, MINOR_SHARE, ONSET_SLACK_MS, RETRIES, SHARP } from '../constants.ts';
+import { ALIKE_RATIO, CALLS_MULTIPLIED, CROWD, MINOR_SHARE, RETRIES, SHARP } from '../constants.ts';
 import type { OperationState } from '../operation-state.ts';
 import type { ServiceState } from '../service-state.ts';
-import { type Assessed, beganTogether, isGoneStep, isNewStep } from './assessment.ts';
+import { type Assessed, isGoneStep, isNewStep } from './assessment.ts';
 import { CallGraph } from './call-graph.ts';
-import { type ChangeKind, isPoolWait, isSharp, multipleOf } from './change.ts';
+import { beganBy, beganTogether, type ChangeKind, isPoolWait, isSharp, multipleOf } from './change.ts';
 import { exceptionTypeOf } from './evidence.ts';
 import { holderOfLoop, holderOfPool, isLoopDelayed } from './saturation.ts';
 
@@ -61,9 +61,17 @@ class Explainer {
   readonly rules: Record<ChangeKind, readonly Rule[]> = {
     errors: [this.failsWithStep, this.callsSilent, this.timesOut, this.failsWithPeer],
     calls: [this.followsFailure, this.callsSilent, this.outlivesRequest, this.changesWithStep],
-    latency: [this.accompanies, this.waitsForPool, this.waitsForCallee, this.sharesProcess, this.sharesPeer],
+    latency: [
+      this.accompanies,
+      this.runsOnSlowReplica,
+      this.waitsForPool,
+      this.waitsForCallee,
+      this.sharesProcess,
+      this.sharesPeer,
+    ],
     queueing: [this.waitsForConsumer, this.sharesQueue],
     silence: [this.fallsSilentWith],
+    replica: [this.hasMoreToDo, this.slowsWithReplica],
   };
 
   /** These go by size alone, and an effect can be larger than its cause. So they wait until all the others have been tried. */
@@ -93,7 +101,7 @@ class Explainer {
   }
 
   private timesOut(effect: Assessed, cause: Assessed): boolean {
-    if (cause.kind !== 'latency' || !cause.matters) return false;
+    if ((cause.kind !== 'latency' && cause.kind !== 'replica') || !cause.matters) return false;
     if (cause.operation === effect.operation) return isPoolWait(cause.operation);
     const isInside =
       this.graph.isUnder(cause.operation, effect.operation) || cause.service === effect.operation.receiver;
@@ -153,6 +161,30 @@ class Explainer {
     return cause.shift.direction > 0 && cause.shift.after.mean >= cause.signal.baseline.mean * CALLS_MULTIPLIED;
   }
 
+  /** A slow replica slows all its operations, and the calls that wait for it to accept them. */
+  private runsOnSlowReplica(effect: Assessed, cause: Assessed): boolean {
+    if (cause.kind !== 'replica') return false;
+    if (this.sharesReplica(effect, cause)) return true;
+    const isThere =
+      effect.service === cause.service
+        ? effect.extent.replicas.length === 0
+        : effect.operation.receiver === cause.service;
+    return isThere && !isSharp(effect) && beganTogether(effect, cause);
+  }
+
+  /** A replica that runs a new step or many more calls is slower at the rest too. */
+  private hasMoreToDo(effect: Assessed, cause: Assessed): boolean {
+    const { version } = effect.extent;
+    const isThere = this.sharesReplica(effect, cause) || (version !== undefined && version === cause.extent.version);
+    return cause.kind === 'calls' && cause.matters && cause.service === effect.service && isThere;
+  }
+
+  /** Replicas that slow down together share a host or a release. */
+  private slowsWithReplica(effect: Assessed, cause: Assessed): boolean {
+    const isAlike = cause.kind === 'replica' && cause.service === effect.service && beganTogether(effect, cause);
+    return isAlike && cause.harm >= effect.harm;
+  }
+
   private waitsForPool(effect: Assessed, cause: Assessed): boolean {
     const wait = effect.operation;
     if (!isPoolWait(wait) || cause.service !== effect.service) return false;
@@ -175,10 +207,13 @@ class Explainer {
       cause.extent.replicas.length > 0 ||
       isLoopDelayed(receiver, this.epochMs) ||
       this.loopHolderOf(receiver) !== undefined;
-    return isHeldUp || (this.crowdOf(cause).length >= CROWD && !isSharp(effect));
+    if (isHeldUp || !cause.matters) return isHeldUp;
+    return (
+      this.graph.isUnder(cause.operation, effect.operation) || (this.crowdOf(cause).length >= CROWD && !isSharp(effect))
+    );
   }
 
-  /** A slow replica slows all its operations, and a blocked event loop whatever was waiting. */
+  /** A slow process slows all its operations, and a blocked event loop whatever was waiting. */
   private sharesProcess(effect: Assessed, cause: Assessed): boolean {
     if (cause.service !== effect.service || cause.kind === 'queueing' || cause.kind === 'errors') return false;
     const holder = this.loopHolderOf(effect.service);
@@ -281,9 +316,7 @@ export function groupByCause(
     return cause ? headOf(cause) : change;
   };
   const explain = (effect: Assessed, rules: readonly Rule[] = []): void => {
-    const candidates = changes.filter(
-      (cause) => cause.startMs <= effect.startMs + ONSET_SLACK_MS && headOf(cause) !== effect,
-    );
+    const candidates = changes.filter((cause) => beganBy(cause, effect) && headOf(cause) !== effect);
     for (const rule of rules) {
       const cause = causeOf.get(effect) ?? candidates.find((candidate) => rule.call(explainer, effect, candidate));
       if (cause) causeOf.set(effect, cause);

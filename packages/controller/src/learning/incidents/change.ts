@@ -1,11 +1,13 @@
 import { operationId } from '@spanwise/sampler/internal';
-import { SHARP, STEP_SHARE } from '../constants.ts';
+import { ONSET_SLACK_MS, SHARP, SLOW_REPLICA, STEP_SHARE } from '../constants.ts';
 import type { Shift } from '../detection/shift.ts';
 import type { Signal } from '../detection/signal.ts';
 import type { OperationState } from '../operation-state.ts';
+import type { Replica } from '../replica.ts';
+import type { Slowed } from '../replica-slowness.ts';
 import type { ServiceState } from '../service-state.ts';
 
-export type ChangeKind = 'latency' | 'errors' | 'calls' | 'queueing' | 'silence';
+export type ChangeKind = 'latency' | 'errors' | 'calls' | 'queueing' | 'silence' | 'replica';
 
 /** A signal that has alarmed or is suspect, and what it is a signal of. */
 export interface Change {
@@ -13,10 +15,13 @@ export interface Change {
   readonly key: string;
   readonly kind: ChangeKind;
   readonly service: ServiceState;
-  /** For a silent service, its busiest caller. */
+  /** For a silent service, its busiest caller. For a slow replica, the one that it adds the most time to. */
   readonly operation: OperationState;
   /** For calls, the operation in whose requests they are counted. */
   readonly entry?: OperationState;
+  /** For a slow replica. */
+  readonly replica?: Replica;
+  readonly slowed?: readonly Slowed[];
   readonly signal: Signal;
   readonly shift: Shift;
   readonly startMs: number;
@@ -34,6 +39,12 @@ export const multipleOf = ({ shift, signal }: Change): number => shift.after.typ
 /** Whether nearly every call has become several times slower. */
 export const isSharp = (change: Change, ratio: number = SHARP.ratio): boolean =>
   change.shift.affectedShare >= SHARP.share && multipleOf(change) >= ratio;
+
+/** Whether `one` can have begun by the time that `other` did. An operation that is seldom run shows its change late. */
+export const beganBy = (one: Change, other: Change): boolean =>
+  one.startMs - one.shift.unseenMs <= other.startMs + ONSET_SLACK_MS;
+
+export const beganTogether = (one: Change, other: Change): boolean => beganBy(one, other) && beganBy(other, one);
 
 /** The share of requests that run a step at all. */
 export const runningShares = ({
@@ -77,4 +88,15 @@ export function addSilenceOf(service: ServiceState, changes: Change[]): void {
   if (service.unheardEpochs > 0) silence.shift.dateBack(Math.min(heardMs, silence.shift.startMs));
   const busiest = [...callers].reduce((a, b) => (b.traffic.spans > a.traffic.spans ? b : a));
   changes.push({ ...changeOf('silence', silence, busiest), key: JSON.stringify(['silence', service.id]), service });
+}
+
+export function addSlowReplicasOf(service: ServiceState, changes: Change[]): void {
+  for (const replica of service.replicas.values()) {
+    const { instance, version, slowness } = replica;
+    const signal = slowness?.signal;
+    if (!hasChanged(signal) || signal.shift.after.mean < SLOW_REPLICA.share) continue;
+    const slowed = slowness?.slowed ?? [];
+    const key = JSON.stringify(['replica', service.id, instance, version]);
+    if (slowed[0]) changes.push({ ...changeOf('replica', signal, slowed[0].operation), key, replica, slowed });
+  }
 }

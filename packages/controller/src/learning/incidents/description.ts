@@ -2,6 +2,7 @@ import { SpanKind } from '@opentelemetry/api';
 import type { Cause, Effect, EndpointImpact, Figures, Incident, IncidentKind } from '../../api/incidents.ts';
 import { CROWD, MINOR_SHARE } from '../constants.ts';
 import type { OperationState } from '../operation-state.ts';
+import type { Slowed } from '../replica-slowness.ts';
 import type { Assessed } from './assessment.ts';
 import type { Group } from './causes.ts';
 import { type ChangeKind, isPoolWait, isSharp } from './change.ts';
@@ -17,6 +18,7 @@ const MEASURES: Record<ChangeKind, Figures['measure']> = {
   calls: 'callsPerRequest',
   queueing: 'queueWaitMs',
   silence: 'unreported',
+  replica: 'selfTimeMs',
 };
 
 /** All of an incident that one epoch can tell. */
@@ -36,15 +38,25 @@ export interface Surroundings {
 
 const rounded = (value: number): number => Number(value.toPrecision(3));
 
-const figuresOf = ({ kind, signal, shift, extent }: Assessed): Figures => ({
-  measure: MEASURES[kind],
-  before: rounded(signal.baseline.mean),
-  after: rounded(extent.level ?? shift.after.mean),
-});
+const totalOf = (slowed: readonly Slowed[], eachCall: (each: Slowed) => number): number =>
+  slowed.reduce((sum, each) => sum + each.calls * eachCall(each), 0);
+
+/** A slow replica's are for the mean call there, of whatever operation. */
+function levelsOf({ signal, shift, extent, slowed }: Assessed): [before: number, after: number] {
+  if (slowed === undefined) return [signal.baseline.mean, extent.level ?? shift.after.mean];
+  const calls = totalOf(slowed, () => 1);
+  const before = totalOf(slowed, ({ usualMs }) => usualMs) / calls;
+  return [before, before + totalOf(slowed, ({ excessMs }) => excessMs) / calls];
+}
+
+function figuresOf(change: Assessed): Figures {
+  const [before, after] = levelsOf(change);
+  return { measure: MEASURES[change.kind], before: rounded(before), after: rounded(after) };
+}
 
 function effectOf(change: Assessed): Effect {
   const { kind, service, operation } = change;
-  const named = kind === 'silence' ? {} : { operation: operation.name, peer: operation.peer };
+  const named = kind === 'silence' || kind === 'replica' ? {} : { operation: operation.name, peer: operation.peer };
   return { service: service.name, ...named, ...figuresOf(change) };
 }
 
@@ -59,7 +71,8 @@ function impactsOf({ head, members }: Group): Impact[] {
       operation.receiver !== undefined &&
       (operation.selfTime.source === 'local' || head.kind === 'silence');
     const isInStep = kind === 'calls' && steps.some((step) => operation.parents.has(step.operation));
-    const share = members.length > 1 && (holdsCallee || isInStep) ? 0 : 1;
+    const isInReplica = kind === 'latency' && head.kind === 'replica' && change.service === head.service;
+    const share = members.length > 1 && (holdsCallee || isInStep || isInReplica) ? 0 : 1;
     for (const impact of change.impacts) {
       const sum = byEndpoint.get(impact.endpoint) ?? { ...impact, addedMs: 0 };
       byEndpoint.set(impact.endpoint, {
@@ -83,20 +96,28 @@ const toEndpointImpact = ({ endpoint, requestsPerSecond, usualMs, addedMs, faile
   failedShare: rounded(failedShare),
 });
 
+/** With no timer to show a late loop, the holder must be new or have changed, and others must wait in its process. */
+function holdsUpOthers(holder: OperationState, changes: readonly Assessed[]): boolean {
+  const alarms = changes.filter(({ shift }) => shift.isAlarm);
+  const waits = ({ kind, operation: { home, receiver, busy, uninterrupted } }: Assessed): boolean =>
+    kind === 'latency' &&
+    [home, receiver].includes(holder.home) &&
+    busy.rise > 0 &&
+    uninterrupted.rise < busy.rise * MINOR_SHARE;
+  const isNew = holder.busy.usual < holder.busy.rise * MINOR_SHARE && !holder.isWatched;
+  return (isNew || alarms.some(({ operation }) => operation === holder)) && alarms.some(waits);
+}
+
 function saturationOf({ head, members }: Group, { operations, epochMs }: Surroundings): Saturation | undefined {
   const { kind, service, operation, extent } = head;
   if (kind !== 'latency' || extent.replicas.length > 0) return undefined;
   const slowed = members.filter((member) => member.kind === 'latency');
   const wait = slowed.find((member) => isPoolWait(member.operation) && member.service === service);
   const loopHolder = holderOfLoop(service, operations, epochMs);
-  const holdsUpOthers = slowed.some(
-    ({ shift, operation: { busy, uninterrupted } }) =>
-      shift.isAlarm && uninterrupted.rise < busy.rise * MINOR_SHARE && busy.rise > 0,
-  );
-  if (
-    isLoopDelayed(service, epochMs) ? loopHolder || (slowed.length > 1 && !isSharp(head)) : loopHolder && holdsUpOthers
-  )
-    return { resource: 'loop', holder: loopHolder };
+  const isBlocked = isLoopDelayed(service, epochMs)
+    ? loopHolder !== undefined || (slowed.length > 1 && !isSharp(head))
+    : loopHolder !== undefined && holdsUpOthers(loopHolder, members);
+  if (isBlocked) return { resource: 'loop', holder: loopHolder };
   if (wait === undefined || !wait.matters) return undefined;
   const holder = wait === head ? holderOfPool(operation, operations, epochMs) : operation;
   return { resource: 'pool', holder, waitMs: wait.shift.after.mean };
@@ -108,6 +129,7 @@ const isIdleQueue = ({ kind, service }: Assessed): boolean =>
 
 function kindOf({ head, members }: Group, saturation: Saturation | undefined): IncidentKind {
   if (saturation) return 'saturation';
+  if (head.kind === 'replica') return 'latency';
   if (head.kind !== 'silence') return head.kind;
   if (isIdleQueue(head)) return 'queueing';
   return members.some(({ kind }) => kind === 'errors') ? 'errors' : 'calls';
@@ -118,7 +140,7 @@ function causeOf({ head, members }: Group, operation: OperationState): Cause {
   const own = members.filter((member) => member.service === service && member.kind === kind);
   const { replicas } =
     head.extent.replicas.length > 0 || own.length < CROWD ? head.extent : (own[0] as Assessed).extent;
-  const isWholeReplica = replicas.length > 0 && own.length >= CROWD && kind === 'latency';
+  const isWholeReplica = kind === 'replica' || (replicas.length > 0 && own.length >= CROWD && kind === 'latency');
   const namesOperation = kind === 'silence' ? isIdleQueue(head) : !isWholeReplica;
   const types = members.map((member) =>
     member.kind === 'errors' ? exceptionTypeOf(member.operation, startMs) : undefined,
@@ -126,7 +148,7 @@ function causeOf({ head, members }: Group, operation: OperationState): Cause {
   const cause = {
     service: service.name,
     ...(namesOperation && { operation: operation.name, peer: operation.peer }),
-    instance: replicas
+    instance: (kind === 'replica' ? own.flatMap(({ extent }) => extent.replicas) : replicas)
       .map(({ instance }) => instance)
       .sort()
       .slice(0, CROWD)

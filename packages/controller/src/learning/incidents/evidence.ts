@@ -1,6 +1,6 @@
 import type { Example } from '../../api/assembly.ts';
 import type { Incident, IncidentAttribute } from '../../api/incidents.ts';
-import { ATTRIBUTE } from '../constants.ts';
+import { ALIKE_RATIO, ATTRIBUTE } from '../constants.ts';
 import type { OperationState } from '../operation-state.ts';
 import type { Change } from './change.ts';
 
@@ -49,6 +49,7 @@ export function evidenceOf(change: Change): Pick<Incident, 'examples' | 'attribu
   const { kind, operation, entry, shift, startMs } = change;
   const showsIt = (example: Example): boolean => {
     if (kind === 'errors') return example.failed;
+    if (kind === 'replica') return example.durationMs > operation.usualDurationMs * ALIKE_RATIO;
     return kind !== 'latency' || example.durationMs > operation.usualDurationMs + shift.excessWhenAffected / 2;
   };
   const before = (entry ?? operation).examples.usual.filter(({ timeMs }) => timeMs < startMs);

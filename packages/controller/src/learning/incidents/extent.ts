@@ -1,7 +1,7 @@
 import { entryOf } from '../../model/entry-of.ts';
 import { MINOR_SHARE, RELEASE_MS, SURE_ERRORS, WARM_UP_MS } from '../constants.ts';
 import { levelSumOf, levelVarianceOf } from '../detection/measures.ts';
-import type { LevelTotals } from '../detection/shift.ts';
+import type { LevelTotals } from '../detection/replica-parts.ts';
 import type { Replica } from '../replica.ts';
 import type { Change } from './change.ts';
 
@@ -69,14 +69,15 @@ function replicasThatStandOut(comparison: Comparison): Replica[] {
   return some.length > 0 && some.length <= replicas.length / 2 && comparison.isConfinedTo(some) ? some : [];
 }
 
-function replicasOfRelease({ service, startMs }: Change, comparison: Comparison): Replica[] {
+const cameWith = ({ service, startMs }: Change, version: string): boolean =>
+  version !== '' && Math.abs(startMs - (service.releases.get(version) ?? -Infinity)) <= RELEASE_MS;
+
+function replicasOfRelease(change: Change, comparison: Comparison): Replica[] {
   const byVersion = new Map<string, Replica[]>();
   for (const replica of comparison.replicas) entryOf(byVersion, replica.version, () => []).push(replica);
   byVersion.delete('');
-  const isNew = (version: string): boolean =>
-    Math.abs(startMs - (service.releases.get(version) ?? -Infinity)) <= RELEASE_MS;
   const found = [...byVersion].findLast(([version, some]) =>
-    isNew(version)
+    cameWith(change, version)
       ? comparison.isConfinedTo(some)
       : byVersion.size > 1 && comparison.standsOut(some, comparison.others(some)),
   );
@@ -84,13 +85,19 @@ function replicasOfRelease({ service, startMs }: Change, comparison: Comparison)
 }
 
 export function extentOf(change: Change, nowMs: number): Extent {
+  const { replica } = change;
+  const isYoung = ({ startMs }: Replica): boolean => nowMs - startMs < WARM_UP_MS;
+  if (replica) {
+    const version = cameWith(change, replica.version) ? replica.version : undefined;
+    return { replicas: [replica], version, level: undefined, isWarmUp: isYoung(replica) };
+  }
   const comparison = new Comparison(change);
   const released = replicasOfRelease(change, comparison);
   const standingOut = replicasThatStandOut(comparison);
   // In a rolling release, the replicas that stand out are merely the first.
   const isRelease = released.length > 0 && standingOut.length >= released.length;
   const { count, sum } = comparison.totalsOf(released.length > 0 ? released : standingOut);
-  const young = comparison.replicas.filter(({ startMs }) => nowMs - startMs < WARM_UP_MS);
+  const young = comparison.replicas.filter(isYoung);
   return {
     replicas: isRelease && young.length > 0 ? [] : standingOut,
     version: released[0]?.version,

@@ -1,6 +1,7 @@
 import { FAILURE_WEIGHT } from '../constants.ts';
 import { requestsOf } from '../endpoint.ts';
 import type { OperationState } from '../operation-state.ts';
+import type { Slowed } from '../replica-slowness.ts';
 import type { Change } from './change.ts';
 import type { EndpointUsage, Usage } from './endpoint-usage.ts';
 
@@ -56,19 +57,36 @@ function effectOn(change: Change, usage: Usage, usualMs: number, usages: Endpoin
   };
 }
 
+function noImpactOn(endpoint: OperationState, trafficSeconds: number): Impact {
+  const waitMs = endpoint.queueWait?.baseline.mean ?? 0;
+  return {
+    endpoint,
+    requestsPerSecond: requestsOf(endpoint) / trafficSeconds,
+    usualMs: Math.max(1e-3, (endpoint.usualDurationMs || endpoint.meanDurationMs) + waitMs),
+    ...{ addedMs: 0, failureShare: 0, failedShare: 0, alteredShare: 0 },
+  };
+}
+
+function addedByReplica(slowed: readonly Slowed[], usages: EndpointUsage): Map<OperationState, number> {
+  const addedTo = new Map<OperationState, number>();
+  for (const { operation, excessMs, share } of slowed) {
+    for (const { endpoint, calls, criticality } of usages.of(operation))
+      addedTo.set(endpoint, (addedTo.get(endpoint) ?? 0) + calls * criticality * share * excessMs);
+  }
+  return addedTo;
+}
+
 /** `trafficSeconds` is the time that the operations' discounted traffic stands for. */
 export function impactsOf(change: Change, usages: EndpointUsage, trafficSeconds: number): Impact[] {
-  const { kind, operation, entry, signal } = change;
+  const { kind, operation, entry, slowed } = change;
+  if (slowed) {
+    const addedTo = [...addedByReplica(slowed, usages)];
+    return addedTo.map(([endpoint, addedMs]) => ({ ...noImpactOn(endpoint, trafficSeconds), addedMs }));
+  }
   const served =
     kind === 'queueing' ? [{ endpoint: operation, calls: 1, criticality: 1 }] : usages.of(entry ?? operation);
   return served.map((usage) => {
-    const { endpoint } = usage;
-    const waitMs = kind === 'queueing' ? signal.baseline.mean : (endpoint.queueWait?.baseline.mean ?? 0);
-    const usualMs = Math.max(1e-3, (endpoint.usualDurationMs || endpoint.meanDurationMs) + waitMs);
-    return {
-      ...{ endpoint, requestsPerSecond: requestsOf(endpoint) / trafficSeconds, usualMs },
-      ...{ addedMs: 0, failureShare: 0, failedShare: 0, alteredShare: 0 },
-      ...effectOn(change, usage, usualMs, usages),
-    };
+    const impact = noImpactOn(usage.endpoint, trafficSeconds);
+    return { ...impact, ...effectOn(change, usage, impact.usualMs, usages) };
   });
 }

@@ -87,7 +87,8 @@ export class IncidentLog {
         taken.set(group, this.begin(group, description, nowMs));
     }
     for (const [{ members }, { headKey }] of taken)
-      for (const { key, matters } of members) if (matters && key !== headKey) this.explainedUntilMs.set(key, nowMs + ONSET_SLACK_MS);
+      for (const { key, matters } of members)
+        if (matters && key !== headKey) this.explainedUntilMs.set(key, nowMs + ONSET_SLACK_MS);
     for (const [key, untilMs] of this.explainedUntilMs) if (untilMs < nowMs) this.explainedUntilMs.delete(key);
     if (taken.size > 0) this.revisions.open++;
     return new Set(taken.keys());
@@ -153,7 +154,8 @@ export class IncidentLog {
         return;
       }
       const isSettled =
-        live.epochsWithCause >= EPOCHS_TO_SETTLE && members.some(({ key, matters }) => matters && key === record.headKey);
+        live.epochsWithCause >= EPOCHS_TO_SETTLE &&
+        members.some(({ key, matters }) => matters && key === record.headKey);
       if (isSettled && ++live.epochsInDoubt < EPOCHS_TO_SETTLE) return;
     }
     // The figures of an incident that is ending stay as they were at its height.
@@ -184,7 +186,13 @@ export class IncidentLog {
     record.headKey = head.key;
     record.effectKeys = members.filter((member) => member !== head && member.matters).map(({ key }) => key);
     record.seenMs = nowMs;
-    this.live.set(record, { signal: head.signal, operation, harm, epochsWithCause: epochsBefore + 1, epochsInDoubt: 0 });
+    this.live.set(record, {
+      signal: head.signal,
+      operation,
+      harm,
+      epochsWithCause: epochsBefore + 1,
+      epochsInDoubt: 0,
+    });
   }
 
   private mergeIfSure(record: IncidentRecord, into: IncidentRecord, nowMs: number): void {

@@ -2,7 +2,7 @@ import { ONSET_SLACK_MS } from '../constants.ts';
 import type { ServiceState } from '../service-state.ts';
 import { type Assessed, assess, type Circumstances, matterTogether } from './assessment.ts';
 import { type Group, groupByCause } from './causes.ts';
-import { addChangesOf, addSilenceOf, type Change, isSharp } from './change.ts';
+import { addChangesOf, addSilenceOf, addSlowReplicasOf, type Change, isSharp } from './change.ts';
 import { describe, type Surroundings } from './description.ts';
 import type { IncidentLog } from './incident-log.ts';
 
@@ -76,6 +76,7 @@ export function* investigate(log: IncidentLog, scene: Scene): Generator<number> 
   }
   for (const service of services) {
     addSilenceOf(service, changes);
+    addSlowReplicasOf(service, changes);
     service.isTroubled = false;
   }
   const assessed = changes.length === 0 ? [] : assess(changes, scene, MOST_CHANGES);

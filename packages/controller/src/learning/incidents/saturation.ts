@@ -1,4 +1,4 @@
-import { CROWD, HOLDING, MINOR_SHARE } from '../constants.ts';
+import { DOMINANT_SHARE, HOLDING, MINOR_SHARE } from '../constants.ts';
 import type { OperationState } from '../operation-state.ts';
 import type { ServiceState } from '../service-state.ts';
 import type { Trend } from '../trend.ts';
@@ -40,11 +40,12 @@ export function holderOfLoop(
   operations: readonly OperationState[],
   epochMs: number,
 ): OperationState | undefined {
+  if (!home.hasEventLoop) return undefined;
   const own = operations.filter((each) => each.home === home);
   const riseOf = ({ uninterrupted }: OperationState): number => Math.max(0, uninterrupted.rise);
   const holder = mostBy(own, riseOf);
   if (holder === undefined || riseOf(holder) < HOLDING.loop * epochMs) return undefined;
-  const isDominant = riseOf(holder) >= own.reduce((sum, each) => sum + riseOf(each), 0) * (1 - 1 / CROWD);
+  const isDominant = riseOf(holder) >= own.reduce((sum, each) => sum + riseOf(each), 0) * DOMINANT_SHARE;
   // In a quiet process a wait is uninterrupted too. A late timer tells the two apart, and failing that a call is a wait.
   const isWork =
     home.loopDelay.lastMs > 0 ? home.lateMs.rise >= riseOf(holder) * MINOR_SHARE : holder.peer === undefined;

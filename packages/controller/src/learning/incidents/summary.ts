@@ -25,7 +25,7 @@ function subjectOf({ service, operation, peer, environment }: Cause): string {
   const place = environment ? `${service} (${environment})` : service;
   if (operation === undefined) return place;
   // A name such as GET says nothing without its peer.
-  return `${operation}${peer && !/\W/.test(operation) ? ` to ${peer}` : ''} in ${place}`;
+  return `${operation}${peer && /^(HTTP )?\w+$/.test(operation) ? ` to ${peer}` : ''} in ${place}`;
 }
 
 function loopClause({ head: { service }, cause }: Facts, holder: OperationState | undefined): string {
@@ -64,6 +64,8 @@ function mainClause(facts: Facts): string {
   switch (head.kind) {
     case 'latency':
       return latencyClause(facts);
+    case 'replica':
+      return `${subjectOf(cause)} takes ${times(after / before)} times as long`;
     case 'calls':
       return callsClause(facts);
     case 'errors': {
@@ -80,7 +82,8 @@ function mainClause(facts: Facts): string {
 function consequenceOf({ head, endpoint }: Facts): string {
   if (endpoint === undefined || head.kind === 'queueing') return '';
   const { operation, addedMs, usualMs, failedShare } = endpoint;
-  const isItself = operation === head.operation.name && endpoint.service === head.service.name;
+  const isItself =
+    head.kind !== 'replica' && operation === head.operation.name && endpoint.service === head.service.name;
   if (failedShare > 0 && !isItself) return `, which fails ${share(failedShare)} of ${operation}`;
   return addedMs >= 0.5 && !isItself
     ? `, which adds ${milliseconds(addedMs)} to the ${milliseconds(usualMs)} of ${operation}`
