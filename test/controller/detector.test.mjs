@@ -2,25 +2,30 @@ import { randomNormal } from 'd3-random';
 import { describe, expect, test } from 'vitest';
 import { AFFECTED_SHARES } from '#controller/learning/constants';
 import { alarmLevel } from '#controller/learning/detection/cusum';
-import { COUNT, MOST_THRESHOLDS, RATE, TIME } from '#controller/learning/detection/measures';
+import { ALARM_THRESHOLDS, COUNT, RATE, TIME } from '#controller/learning/detection/measures';
 import { Signal } from '#controller/learning/detection/signal';
 import { seededRandom } from '#controller/model/seeded-random';
 
 const EPOCH_MS = 5000;
-const levelFor = (falseAlarmsPerEpoch) => alarmLevel(falseAlarmsPerEpoch, MOST_THRESHOLDS * AFFECTED_SHARES.length);
+const THRESHOLDS = new Map([
+  [TIME, ALARM_THRESHOLDS.time],
+  [RATE, ALARM_THRESHOLDS.rate],
+  [COUNT, ALARM_THRESHOLDS.count],
+]);
 
 /** `drawsFor` is given sources of chance, and returns what gives the values of each epoch. Returns each alarm as it was last seen. */
 function watch(measure, drawsFor, { epochs, rate = 1e-7, count = 30 }) {
   const random = seededRandom(7);
   const drawIn = drawsFor(random, randomNormal.source(random)());
   const signal = new Signal(measure);
+  const level = alarmLevel(rate, THRESHOLDS.get(measure) * AFFECTED_SHARES.length);
   const alarms = [];
   for (let epoch = 0; epoch < epochs; epoch++) {
     const draw = drawIn(epoch);
     for (let at = 0; at < count; at++) signal.add(draw(), 1);
     const wasAlarm = signal.shift?.isAlarm;
     const startMs = epoch * EPOCH_MS;
-    signal.closeEpoch({ startMs, endMs: startMs + EPOCH_MS, alarmLevel: levelFor(rate), acceptAfterMs: 1_800_000 });
+    signal.closeEpoch({ startMs, endMs: startMs + EPOCH_MS, alarmLevel: level, acceptAfterMs: 1_800_000 });
     if (signal.shift?.isAlarm && !wasAlarm) alarms.push({ epoch, shift: signal.shift });
     if (wasAlarm && !signal.shift?.isAlarm) alarms.at(-1).ending = signal.ending;
   }

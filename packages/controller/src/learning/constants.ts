@@ -30,8 +30,11 @@ export const OUTGROWN = { quantile: 0.98, ratio: 2, added: 1 };
 /** Fewer values than this can all be chance, and do not replace what is known of an alarm. */
 export const FEW_VALUES = 5;
 
-/** The evidence that ends an alarm. One epoch gives at most `inEpoch`, so a lull of one epoch does not. */
-export const RECOVERY = { evidence: 10, inEpoch: 6 };
+/**
+ * The evidence that ends an alarm. One epoch gives at most `inEpoch`, so a lull of one epoch does not. A change that goes
+ * on is taken to keep at least `leastShare` of its size, and both levels are moved a `margin` of the way to each other.
+ */
+export const RECOVERY = { evidence: 10, inEpoch: 6, leastShare: 0.25, margin: 0.1 };
 
 /** Samples forget over this many epochs, but keep at least this many values, or a quiet operation would know nothing. */
 export const MEMORY = {
@@ -48,13 +51,13 @@ export const TIME_THRESHOLDS: Record<'quantiles' | 'multiples', readonly number[
 
 /**
  * A short baseline is helped out by imagined times, of which a share of 0.5 / k^index lie above k times the typical one.
- * There are more for the far thresholds, once a few real times have shown the scale: few operations often go that far.
+ * Once a few real times have shown the scale, a far threshold gets more of them, as long as no more than `hits` pass it.
  */
-export const IMAGINED_TIMES = { nearCount: 10, farCount: 60, index: 2 };
+export const IMAGINED_TIMES = { leastCount: 10, mostCount: 60, hits: 0.3, index: 2 };
 
 /**
  * The same for errors and calls. A baseline with none has a fraction of one. Most such operations never have any, so it
- * also counts as `cleanTimes` as long, up to `cleanCount`.
+ * also counts as `cleanTimes` as long, up to `cleanCount`. Each one that it has seen halves that gain.
  */
 export const IMAGINED_COUNTS = { hits: 0.3, cleanTimes: 4, cleanCount: 600 };
 
@@ -70,11 +73,14 @@ export const DRIFT = { initial: 0.04, least: 0.015, tolerated: 4, leastRatio: { 
 /** Drift is measured against a level that follows over `levelEpochs`, and learned over `epochs`. No epoch counts as more than `mostSurprise` variances. */
 export const DRIFT_LEARNING = { levelEpochs: 6, epochs: 40, mostSurprise: 6 };
 
-/** A time's baseline may rise by `ratioPerHour`, as in a daily cycle. Once it is `ratio` above that, it is a creep. */
-export const CREEP = { ratio: 1.5, ratioPerHour: 1.2 };
+/**
+ * A time's baseline may rise by `ratioPerHour`, as in a daily cycle. Once it is `ratio` above that, it is a creep. So is
+ * a change that took long to alarm, after a rise of `suspectRatio`.
+ */
+export const CREEP = { ratio: 1.5, suspectRatio: 1.15, ratioPerHour: 1.2 };
 
 /** A change that has grown by this much is not steady yet, and its time until `acceptAfter` starts again. */
-export const STILL_GROWING = 1.25;
+export const STILL_GROWING = 1.1;
 
 /** New processes compile, connect and fill caches. What only they show is no incident for this long. */
 export const WARM_UP_MS = 70_000;

@@ -5,7 +5,7 @@ import { DAY_MS } from '../model/time-units.ts';
 import { allocate, type SavedPins } from './allocation.ts';
 import { AFFECTED_SHARES } from './constants.ts';
 import { alarmLevel } from './detection/cusum.ts';
-import { MOST_THRESHOLDS } from './detection/measures.ts';
+import { ALARM_THRESHOLDS } from './detection/measures.ts';
 import type { Epoch } from './detection/signal.ts';
 import type { Endpoint } from './endpoint.ts';
 import { IncidentLog } from './incidents/incident-log.ts';
@@ -16,7 +16,7 @@ import { ServiceState } from './service-state.ts';
 import type { LearnerSettings } from './settings.ts';
 
 /** An operation has a time, an error rate and, in most systems, a count in one kind of request. */
-const SIGNALS_PER_OPERATION = 3;
+const THRESHOLDS_PER_OPERATION = ALARM_THRESHOLDS.time + ALARM_THRESHOLDS.rate + ALARM_THRESHOLDS.count;
 
 /** Learns which operations explain latency, and what causes each incident. It does no I/O, and reads no clock. */
 export class Learner {
@@ -115,7 +115,7 @@ export class Learner {
 
   private epochEndingAt(endMs: number): Epoch {
     const { epochMs, falseAlarmsPerDay, acceptAfterMs } = this.settings;
-    const tests = this.operations.length * SIGNALS_PER_OPERATION * MOST_THRESHOLDS * AFFECTED_SHARES.length;
+    const tests = this.operations.length * THRESHOLDS_PER_OPERATION * AFFECTED_SHARES.length;
     const level = alarmLevel((falseAlarmsPerDay * epochMs) / DAY_MS, tests);
     return { startMs: endMs - epochMs, endMs, alarmLevel: level, acceptAfterMs };
   }

@@ -167,6 +167,7 @@ export class OperationState {
     this.spansInEpoch += summary.count;
     this.durationMsInEpoch += summary.duration.sum / 1000;
     this.home.noteSpans();
+    replica.activeMs = replica.lastMs;
     if (this.steps || summary.roots > 0) this.home.requests.amount += summary.count;
     this.selfTime.signalOf('local').addDistribution(summary.selfTime, replica);
     this.errors.add(1, summary.errors, replica);

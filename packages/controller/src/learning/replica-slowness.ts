@@ -24,6 +24,13 @@ export interface Slowed {
   readonly share: number;
 }
 
+/** The mean self time of a call on the replica, of whatever operation. */
+export function levelsOf(slowed: readonly Slowed[]): { before: number; after: number } {
+  const calls = slowed.reduce((sum, each) => sum + each.calls, 0);
+  const before = slowed.reduce((sum, each) => sum + each.calls * each.usualMs, 0) / calls;
+  return { before, after: before + slowed.reduce((sum, each) => sum + each.calls * each.excessMs, 0) / calls };
+}
+
 /**
  * Whether one replica is slower than the others. It has only a part of each operation's calls, too few for that
  * operation's own signal to show a mild slowdown. Between them its operations have enough.

@@ -6,7 +6,9 @@ export interface Replica {
   readonly version: string;
   /** When it started. It is −∞ for those that were there when their service was first seen. */
   startMs: number;
+  /** When it last reported, and when it last had any spans. */
   lastMs: number;
+  activeMs: number;
   /** Once it has been compared with another. */
   slowness?: ReplicaSlowness;
 }

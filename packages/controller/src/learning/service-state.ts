@@ -82,7 +82,7 @@ export class ServiceState {
     let replica = replicas.get(id);
     if (replica === undefined) {
       if (startMs > 0 && !this.runs(version, nowMs)) this.releases.set(version, nowMs);
-      replica = { instance, version, startMs, lastMs: nowMs };
+      replica = { instance, version, startMs, lastMs: nowMs, activeMs: nowMs };
       if (replicas.size >= MAX_REPLICAS) replicas.delete(replicas.keys().next().value as string);
       replicas.set(id, replica);
     }

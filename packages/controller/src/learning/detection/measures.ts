@@ -31,13 +31,13 @@ const logTolerance = (drift: number, leastRatio: number): number =>
 /** Times are judged as if the whole baseline had drifted as far as is tolerated. */
 function timeThresholds(baseline: Sample, drift: number): Threshold[] {
   const tolerance = logTolerance(drift, DRIFT.leastRatio.time) * BINS_PER_LOG_UNIT;
-  const { nearCount, farCount, index } = IMAGINED_TIMES;
+  const { leastCount, mostCount, hits, index } = IMAGINED_TIMES;
   const positions = TIME_THRESHOLDS.quantiles.map((q) => baseline.positionOfQuantile(q));
   const [median, highest] = [positions[0] as number, positions.at(-1) as number];
   for (const multiple of TIME_THRESHOLDS.multiples) positions.push(highest + Math.log(multiple) * BINS_PER_LOG_UNIT);
   const thresholds = positions.map((position): Threshold => {
-    const imagined = position > highest ? Math.min(farCount, nearCount * Math.max(1, baseline.count / 2)) : nearCount;
     const share = Math.exp((index * (median - position)) / BINS_PER_LOG_UNIT) / 2;
+    const imagined = Math.max(leastCount, Math.min(mostCount, (leastCount * baseline.count) / 2, hits / share));
     return {
       direction: 1,
       position: position + tolerance,
@@ -46,7 +46,7 @@ function timeThresholds(baseline: Sample, drift: number): Threshold[] {
   });
   // A warm-up teaches a wide drift, which must not hide its end.
   const below = median - logTolerance(DRIFT.initial, DRIFT.leastRatio.time) * BINS_PER_LOG_UNIT;
-  const count = baseline.count + nearCount;
+  const count = baseline.count + leastCount;
   thresholds.push({ direction: -1, position: below, healthy: { hits: count / 2, count } });
   return thresholds;
 }
@@ -59,7 +59,8 @@ function countThreshold(baseline: Sample, drift: number, direction: Direction, u
       : Math.floor(baseline.positionOf(usual / COUNT_STEP));
   const seen = hitsIn(baseline, { direction, position });
   const { cleanTimes, cleanCount } = IMAGINED_COUNTS;
-  const known = seen > 0 ? baseline.count : Math.max(baseline.count, Math.min(baseline.count * cleanTimes, cleanCount));
+  const clean = Math.max(0, Math.min(baseline.count * cleanTimes, cleanCount) - baseline.count);
+  const known = baseline.count + clean / 2 ** seen;
   const [hits, count] = [seen + IMAGINED_COUNTS.hits, known + 2 * IMAGINED_COUNTS.hits];
   const odds = (hits / (count - hits)) * Math.exp(logTolerance(drift, DRIFT.leastRatio.share));
   return { direction, position, healthy: { hits: (count * odds) / (1 + odds), count } };
@@ -91,8 +92,12 @@ export const RATE: Measure = {
   thresholdsFor: (baseline, drift) => [countThreshold(baseline, drift, 1, 0), countThreshold(baseline, drift, -1, 1)],
 };
 
-/** The most thresholds that any measure has. */
-export const MOST_THRESHOLDS: number = TIME_THRESHOLDS.quantiles.length + TIME_THRESHOLDS.multiples.length + 1;
+/** The thresholds at which each measure can alarm. */
+export const ALARM_THRESHOLDS: Record<'time' | 'count' | 'rate', number> = {
+  time: TIME_THRESHOLDS.quantiles.length + TIME_THRESHOLDS.multiples.length,
+  count: 3,
+  rate: 1,
+};
 
 /** What is averaged to compare replicas or epochs. Logarithms keep one outlier from deciding. */
 export const levelSumOf = (sample: Sample, { isTime }: Measure): number => (isTime ? sample.logSum : sample.sum);

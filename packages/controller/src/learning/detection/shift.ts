@@ -1,7 +1,7 @@
 import { FEW_VALUES, MEMORY, OUTGROWN, RECOVERY, STILL_GROWING } from '../constants.ts';
 import type { Replica } from '../replica.ts';
 import type { Sample } from '../sample.ts';
-import { logLikelihood } from './cusum.ts';
+import { logLikelihood, type Trials } from './cusum.ts';
 import { type Direction, hitsIn } from './measures.ts';
 import type { LevelTotals } from './replica-parts.ts';
 
@@ -39,7 +39,7 @@ export class Shift {
   private readonly before: Sample;
   /** Its first epoch, of which a part came before the onset. */
   private first: { readonly sample: Sample; readonly endMs: number } | undefined;
-  private steadyMean = 0;
+  private steadyLevel = 0;
   private separated: Separation | undefined;
 
   constructor(before: Sample, direction: Direction, startMs: number) {
@@ -86,11 +86,7 @@ export class Shift {
     this.epochs++;
     const { separation, undecided, after } = this;
     const trials = { hits: hitsIn(epoch, separation), count: epoch.count };
-    // Neither share is taken as certain, so that one stray value decides nothing.
-    const margin = Math.max(1e-6, (separation.after - separation.before) / 10);
-    const gain =
-      logLikelihood(trials, separation.before + margin) -
-      logLikelihood(trials, Math.max(margin, separation.after - margin));
+    const gain = this.evidenceOfRecoveryIn(trials);
     const lasted = (trials.hits / trials.count - separation.before) / (separation.after - separation.before);
     if (this.recovery === 0) this.recoveredMs = startMs + (endMs - startMs) * Math.min(1, Math.max(0, lasted || 0));
     this.recovery = this.affectedShare > 0 ? Math.max(0, this.recovery + Math.min(gain, RECOVERY.inEpoch)) : Infinity;
@@ -104,9 +100,9 @@ export class Shift {
       this.separated = undefined;
     }
     undecided.merge(epoch);
-    if (after.mean <= this.steadyMean * STILL_GROWING) return;
-    if (this.steadyMean > 0) this.steadySinceMs = endMs;
-    this.steadyMean = after.mean;
+    if (after.typical <= this.steadyLevel * STILL_GROWING) return;
+    if (this.steadyLevel > 0) this.steadySinceMs = endMs;
+    this.steadyLevel = after.typical;
   }
 
   /** For a creep, which began long before it could be told. */
@@ -129,6 +125,19 @@ export class Shift {
   restore({ after, ...fields }: SavedShift): this {
     this.after.restore(after);
     return Object.assign(this, fields);
+  }
+
+  private evidenceOfRecoveryIn(trials: Trials): number {
+    const { separation, after, undecided } = this;
+    const width = separation.after - separation.before;
+    // An alarm's first epochs tend to overstate it. If it goes on, the later ones are as good a guide.
+    const pooled = (separation.after * after.count + hitsIn(undecided, separation)) / (after.count + undecided.count);
+    const goingOn = Math.max(separation.before + width * RECOVERY.leastShare, Math.min(separation.after, pooled));
+    // Neither share is taken as certain, so that one stray value decides nothing.
+    const margin = Math.max(1e-6, (goingOn - separation.before) * RECOVERY.margin);
+    return (
+      logLikelihood(trials, separation.before + margin) - logLikelihood(trials, Math.max(margin, goingOn - margin))
+    );
   }
 
   /** Where several thresholds do equally well, it takes the one in the middle. */

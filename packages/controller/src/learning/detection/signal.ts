@@ -2,6 +2,7 @@ import type { Distribution } from '@spanwise/agent/internal';
 import type { Outcome } from '../../api/incidents.ts';
 import {
   BURST,
+  CREEP,
   EVIDENCE,
   FEW_VALUES,
   FIRST_EPOCHS,
@@ -57,9 +58,11 @@ export class Signal {
   private readonly cusum = new Cusum();
   private drift = new Drift();
   private reference: SlowReference | undefined;
-  private creepStartMs: number | undefined;
+  private hasCrept = false;
   private waryUntilMs = 0;
   private meanGapMs = 0;
+  /** When the baseline's values came, on average. A quiet signal's are old. */
+  private baselineMs = 0;
 
   constructor(measure: Measure) {
     this.measure = measure;
@@ -102,7 +105,7 @@ export class Signal {
     gathered.scale(Math.min(1 / together, MOST_TRIALS_IN_EPOCH / gathered.count));
     const isAsEver = gathered.variance < 1e-12 && baseline.variance < 1e-12 && gathered.mean === baseline.mean;
     if (shift?.isAlarm) this.followAlarm(shift, epoch);
-    else if (baseline.count === 0 || (isAsEver && shift === undefined)) this.addToBaseline(gathered, 1);
+    else if (baseline.count === 0 || (isAsEver && shift === undefined)) this.addToBaseline(gathered, 1, epoch.endMs);
     else this.lookForChange(epoch, isLearning);
     gathered.clear();
     this.parts.clear();
@@ -114,6 +117,7 @@ export class Signal {
     const { shift, baseline } = this;
     if (shift === undefined) return;
     baseline.clear().merge(shift.after);
+    this.baselineMs = atMs;
     this.reference = undefined;
     this.endShift({ outcome: 'accepted', atMs });
   }
@@ -166,15 +170,17 @@ export class Signal {
       this.dismiss(shift);
     if (isHealthy && !isLearning) return;
     if (isHealthy) {
-      this.addToBaseline(gathered, 1);
+      this.addToBaseline(gathered, 1, epoch.endMs);
       this.drift.confirm();
       this.lookForCreep(epoch.endMs);
       return;
     }
     const suspected = this.addToShift(direction, epoch);
-    if (direction > 0 || this.measure.reportsFalls) suspected.isAlarm = evidence >= epoch.alarmLevel;
+    // A stretch of n epochs has n times fewer chances to come about than a single one.
+    const level = epoch.alarmLevel - Math.log(suspected.epochs);
+    if (direction > 0 || this.measure.reportsFalls) suspected.isAlarm = evidence >= level;
     else if (evidence >= RECOVERY.evidence) this.endWarmUp(epoch.endMs);
-    if (suspected.isAlarm && this.creepStartMs !== undefined) suspected.dateBack(this.creepStartMs);
+    if (suspected.isAlarm) this.dateCreep(suspected);
   }
 
   /** Begins one if there is none. */
@@ -231,12 +237,20 @@ export class Signal {
     if (!this.measure.isTime) return;
     this.reference ??= new SlowReference();
     const { reference, baseline, drift } = this;
-    const hasCrept = reference.follow(baseline, drift.deviation, nowMs);
-    this.creepStartMs = hasCrept ? reference.takenMs : undefined;
-    if (!hasCrept) return;
+    this.hasCrept = reference.follow(baseline, drift.deviation, this.baselineMs, nowMs);
+    if (!this.hasCrept) return;
     // The next epochs are tested against the old level.
     baseline.clear().merge(reference.sample);
     drift.resumeFrom(baseline.logMean, reference.drift);
+  }
+
+  /** A quiet signal's baseline follows so slowly that a creep can alarm by itself, long after it began. */
+  private dateCreep(alarm: Shift): void {
+    const { reference, baseline } = this;
+    if (reference === undefined) return;
+    const wasSlow = alarm.epochs >= MEMORY.baseline.epochs && reference.isBelow(baseline, CREEP.suspectRatio);
+    if (wasSlow) baseline.clear().merge(reference.sample);
+    if (wasSlow || this.hasCrept) alarm.dateBack(reference.takenMs);
   }
 
   private endWarmUp(nowMs: number): void {
@@ -245,19 +259,22 @@ export class Signal {
   }
 
   private dismiss(shift: Shift): void {
-    this.addToBaseline(shift.after, shift.epochs);
+    this.addToBaseline(shift.after, shift.epochs, this.lastMs);
     this.shift = undefined;
   }
 
-  private addToBaseline(values: Sample, epochs: number): void {
+  private addToBaseline(values: Sample, epochs: number, atMs: number): void {
     this.baseline.age(MEMORY.baseline, epochs);
     this.baseline.merge(values);
+    this.baselineMs ||= atMs;
+    this.baselineMs += ((atMs - this.baselineMs) * values.count) / this.baseline.count;
   }
 
   private endShift(ending: Signal['ending']): void {
     const { baseline } = this;
     this.ending = ending;
-    this.shift = this.creepStartMs = undefined;
+    this.shift = undefined;
+    this.hasCrept = false;
     this.cusum.reset();
     this.drift.resumeFrom(levelSumOf(baseline, this.measure) / baseline.count);
   }

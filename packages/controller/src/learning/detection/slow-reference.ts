@@ -19,19 +19,22 @@ export class SlowReference {
   private level = Infinity;
   private updatedMs = 0;
 
-  /** Returns whether the baseline has crept away. */
-  follow(baseline: Sample, drift: number, nowMs: number): boolean {
+  /** Returns whether the baseline has crept away. `baselineMs` is the mean time of its values. */
+  follow(baseline: Sample, drift: number, baselineMs: number, nowMs: number): boolean {
     if (nowMs - this.updatedMs < MINUTE_MS / 2 || baseline.count < MEMORY.recent.count) return false;
     const allowed = this.level + (Math.log(CREEP.ratioPerHour) * (nowMs - this.updatedMs)) / HOUR_MS;
     this.level = Math.min(allowed, baseline.logMean);
     this.updatedMs = nowMs;
-    const risen = baseline.logMean - this.level;
-    if (risen < Math.log(DRIFT.leastRatio.time) / 2) {
+    if (!this.isBelow(baseline, Math.sqrt(DRIFT.leastRatio.time))) {
       this.sample.clear().merge(baseline);
       this.drift = drift;
-      this.takenMs = nowMs;
+      this.takenMs = baselineMs;
     }
-    return risen > Math.log(CREEP.ratio);
+    return this.isBelow(baseline, CREEP.ratio);
+  }
+
+  isBelow(baseline: Sample, ratio: number): boolean {
+    return baseline.logMean - this.level > Math.log(ratio);
   }
 
   save(): SavedReference | undefined {

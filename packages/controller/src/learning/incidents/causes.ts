@@ -3,11 +3,12 @@ import { entryOf } from '../../model/entry-of.ts';
 import { ALIKE_RATIO, CALLS_MULTIPLIED, CROWD, MINOR_SHARE, RETRIES, SHARP } from '../constants.ts';
 import type { OperationState } from '../operation-state.ts';
 import type { ServiceState } from '../service-state.ts';
-import { type Assessed, isGoneStep, isNewStep } from './assessment.ts';
+import type { Assessed } from './assessment.ts';
 import { CallGraph } from './call-graph.ts';
 import { beganBy, beganTogether, type ChangeKind, isPoolWait, isSharp, multipleOf } from './change.ts';
 import { exceptionTypeOf } from './evidence.ts';
 import { holderOfLoop, holderOfPool, isLoopDelayed } from './saturation.ts';
+import { isGoneStep, isNewStep } from './weighed-change.ts';
 
 /** The changes that have one cause. */
 export interface Group {

@@ -1,10 +1,10 @@
 import { operationId } from '@spanwise/sampler/internal';
-import { ONSET_SLACK_MS, SHARP, SLOW_REPLICA, STEP_SHARE } from '../constants.ts';
+import { DRIFT, ONSET_SLACK_MS, SHARP, SLOW_REPLICA, STEP_SHARE } from '../constants.ts';
 import type { Shift } from '../detection/shift.ts';
 import type { Signal } from '../detection/signal.ts';
 import type { OperationState } from '../operation-state.ts';
 import type { Replica } from '../replica.ts';
-import type { Slowed } from '../replica-slowness.ts';
+import { levelsOf, type Slowed } from '../replica-slowness.ts';
 import type { ServiceState } from '../service-state.ts';
 
 export type ChangeKind = 'latency' | 'errors' | 'calls' | 'queueing' | 'silence' | 'replica';
@@ -96,7 +96,9 @@ export function addSlowReplicasOf(service: ServiceState, changes: Change[]): voi
     const signal = slowness?.signal;
     if (!hasChanged(signal) || signal.shift.after.mean < SLOW_REPLICA.share) continue;
     const slowed = slowness?.slowed ?? [];
+    const { before, after } = levelsOf(slowed);
+    if (slowed[0] === undefined || after < before * DRIFT.leastRatio.time) continue;
     const key = JSON.stringify(['replica', service.id, instance, version]);
-    if (slowed[0]) changes.push({ ...changeOf('replica', signal, slowed[0].operation), key, replica, slowed });
+    changes.push({ ...changeOf('replica', signal, slowed[0].operation), key, replica, slowed });
   }
 }

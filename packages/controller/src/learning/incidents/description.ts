@@ -2,7 +2,7 @@ import { SpanKind } from '@opentelemetry/api';
 import type { Cause, Effect, EndpointImpact, Figures, Incident, IncidentKind } from '../../api/incidents.ts';
 import { CROWD, MINOR_SHARE } from '../constants.ts';
 import type { OperationState } from '../operation-state.ts';
-import type { Slowed } from '../replica-slowness.ts';
+import { levelsOf } from '../replica-slowness.ts';
 import type { Assessed } from './assessment.ts';
 import type { Group } from './causes.ts';
 import { type ChangeKind, isPoolWait, isSharp } from './change.ts';
@@ -38,20 +38,11 @@ export interface Surroundings {
 
 const rounded = (value: number): number => Number(value.toPrecision(3));
 
-const totalOf = (slowed: readonly Slowed[], eachCall: (each: Slowed) => number): number =>
-  slowed.reduce((sum, each) => sum + each.calls * eachCall(each), 0);
-
-/** A slow replica's are for the mean call there, of whatever operation. */
-function levelsOf({ signal, shift, extent, slowed }: Assessed): [before: number, after: number] {
-  if (slowed === undefined) return [signal.baseline.mean, extent.level ?? shift.after.mean];
-  const calls = totalOf(slowed, () => 1);
-  const before = totalOf(slowed, ({ usualMs }) => usualMs) / calls;
-  return [before, before + totalOf(slowed, ({ excessMs }) => excessMs) / calls];
-}
-
-function figuresOf(change: Assessed): Figures {
-  const [before, after] = levelsOf(change);
-  return { measure: MEASURES[change.kind], before: rounded(before), after: rounded(after) };
+function figuresOf({ kind, signal, shift, extent, slowed }: Assessed): Figures {
+  const { before, after } = slowed
+    ? levelsOf(slowed)
+    : { before: signal.baseline.mean, after: extent.level ?? shift.after.mean };
+  return { measure: MEASURES[kind], before: rounded(before), after: rounded(after) };
 }
 
 function effectOf(change: Assessed): Effect {
@@ -168,6 +159,7 @@ export function describe(group: Group, surroundings: Surroundings): Description 
   const harmTo = (impact: Impact): number => harmOf([impact], surroundings.leastImpact);
   const impacts = impactsOf(group).sort((a, b) => harmTo(b) - harmTo(a));
   const endpoints = impacts.slice(0, MOST_LISTED).map(toEndpointImpact);
+  const shown = impacts.find(({ endpoint }) => saturation || head.impacts.some((own) => own.endpoint === endpoint));
   const cause = causeOf(group, operation);
   const figures = figuresOf(head);
   const effects = members.filter((member) => member.shift.isAlarm && (member !== head || operation !== head.operation));
@@ -177,7 +169,7 @@ export function describe(group: Group, surroundings: Surroundings): Description 
     fields: {
       kind: kindOf(group, saturation),
       startMs: Math.round(head.startMs),
-      summary: summaryOf({ head, cause, figures, saturation, endpoint: endpoints[0] }),
+      summary: summaryOf({ head, cause, figures, saturation, endpoint: shown && toEndpointImpact(shown) }),
       cause,
       ...figures,
       endpoints,

@@ -1,5 +1,5 @@
 import { entryOf } from '../../model/entry-of.ts';
-import { MINOR_SHARE, RELEASE_MS, SURE_ERRORS, WARM_UP_MS } from '../constants.ts';
+import { MINOR_SHARE, PATIENCE, RELEASE_MS, SURE_ERRORS, WARM_UP_MS } from '../constants.ts';
 import { levelSumOf, levelVarianceOf } from '../detection/measures.ts';
 import type { LevelTotals } from '../detection/replica-parts.ts';
 import type { Replica } from '../replica.ts';
@@ -23,10 +23,10 @@ class Comparison {
   private readonly change: Change;
   private readonly baselineLevel: number;
 
-  constructor(change: Change) {
+  constructor(change: Change, replicas: readonly Replica[]) {
     const { baseline, measure } = change.signal;
     this.change = change;
-    this.replicas = [...change.shift.byReplica.keys()];
+    this.replicas = replicas;
     this.baselineLevel = levelSumOf(baseline, measure) / baseline.count;
   }
 
@@ -84,6 +84,11 @@ function replicasOfRelease(change: Change, comparison: Comparison): Replica[] {
   return found?.[1] ?? [];
 }
 
+function haveTakenOver(some: readonly Replica[], others: readonly Replica[]): boolean {
+  const latestOf = (replicas: readonly Replica[]): number => Math.max(...replicas.map(({ activeMs }) => activeMs));
+  return latestOf(some) > latestOf(others);
+}
+
 export function extentOf(change: Change, nowMs: number): Extent {
   const { replica } = change;
   const isYoung = ({ startMs }: Replica): boolean => nowMs - startMs < WARM_UP_MS;
@@ -91,17 +96,18 @@ export function extentOf(change: Change, nowMs: number): Extent {
     const version = cameWith(change, replica.version) ? replica.version : undefined;
     return { replicas: [replica], version, level: undefined, isWarmUp: isYoung(replica) };
   }
-  const comparison = new Comparison(change);
+  const comparison = new Comparison(change, [...change.shift.byReplica.keys()]);
   const released = replicasOfRelease(change, comparison);
-  const standingOut = replicasThatStandOut(comparison);
-  // In a rolling release, the replicas that stand out are merely the first.
-  const isRelease = released.length > 0 && standingOut.length >= released.length;
-  const { count, sum } = comparison.totalsOf(released.length > 0 ? released : standingOut);
+  const standingOut = replicasThatStandOut(released.length > 0 ? new Comparison(change, released) : comparison);
   const young = comparison.replicas.filter(isYoung);
+  // In a rolling release, the replicas that have the change are merely the first. A canary stays one of few.
+  const running = comparison.replicas.filter(({ activeMs }) => nowMs - activeMs < PATIENCE.ms);
+  const isCanary = young.length === 0 && released.length <= running.length / 2;
+  const { count, sum } = comparison.totalsOf(standingOut.length > 0 ? standingOut : released);
   return {
-    replicas: isRelease && young.length > 0 ? [] : standingOut,
+    replicas: standingOut.length === 0 && isCanary ? released : standingOut,
     version: released[0]?.version,
     level: count > 0 && !change.signal.measure.isTime ? sum / count : undefined,
-    isWarmUp: comparison.isConfinedTo(young),
+    isWarmUp: comparison.isConfinedTo(young) || haveTakenOver(young, comparison.others(young)),
   };
 }

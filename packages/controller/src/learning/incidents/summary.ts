@@ -2,7 +2,8 @@ import type { Cause, EndpointImpact, Figures } from '../../api/incidents.ts';
 import { milliseconds } from '../../model/wording.ts';
 import { SHARP } from '../constants.ts';
 import type { OperationState } from '../operation-state.ts';
-import { type Assessed, isGoneStep, isNewStep } from './assessment.ts';
+import type { Assessed } from './assessment.ts';
+import { isGoneStep, isNewStep } from './weighed-change.ts';
 
 /** Something that many operations wait for, and the one that has taken it, if that is known. */
 export type Saturation =
@@ -14,7 +15,7 @@ interface Facts {
   readonly cause: Cause;
   readonly figures: Figures;
   readonly saturation: Saturation | undefined;
-  /** The most harmed. */
+  /** The most harmed of those that the cause serves or holds up. */
   readonly endpoint: EndpointImpact | undefined;
 }
 

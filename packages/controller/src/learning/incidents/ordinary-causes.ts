@@ -1,0 +1,63 @@
+// What changes signals without being trouble: more load, another mix of requests, a warm-up, a late report.
+
+import { COUNT_STEP, STEP_SHARE, SURE_ERRORS, UNDER_PRESSURE, WARM_UP_MS } from '../constants.ts';
+import type { Signal } from '../detection/signal.ts';
+import type { ServiceState } from '../service-state.ts';
+import { beganTogether, type Change, isSharp, runningShares } from './change.ts';
+import { isGoneStep, isNewStep, shareRunningNow, type Weighed } from './weighed-change.ts';
+
+/** By how many times its service's requests have grown. In a quiet service, a few more are chance. */
+export function loadOf({ service }: Change): number {
+  const { recent, usual } = service.requests;
+  return usual > 0 && recent > usual + SURE_ERRORS * Math.sqrt(usual) ? recent / usual : 1;
+}
+
+export function isUnderPressure(change: Weighed, all: readonly Weighed[]): boolean {
+  const { kind, shift, extent } = change;
+  if (kind === 'errors' || kind === 'silence' || extent.replicas.length > 0) return false;
+  if (
+    kind === 'calls'
+      ? shift.affectedShare >= STEP_SHARE.most || extent.version !== undefined
+      : isSharp(change, UNDER_PRESSURE.sharpRatio)
+  )
+    return false;
+  if (shift.beganUnderPressure || loadOf(change) >= UNDER_PRESSURE.load) return true;
+  const slowed = all.filter((other) => other.kind === 'latency' && beganTogether(change, other));
+  const isGeneral = new Set(slowed.map((other) => other.service)).size >= UNDER_PRESSURE.services;
+  return kind === 'latency' && isGeneral && change.addedMs < slowed.reduce((sum, { addedMs }) => sum + addedMs, 0) / 2;
+}
+
+export function isHeld(change: Weighed, nowMs: number): boolean {
+  const { kind, operation, shift, extent, startMs } = change;
+  if (shift.recovery > 0) return true;
+  if (kind === 'errors' || kind === 'silence') return false;
+  if (isGoneStep(change) || (isNewStep(change) && shareRunningNow(change) >= STEP_SHARE.nearlyAll)) return false;
+  const { receiver } = operation;
+  const isUnheard = (callee: ServiceState | undefined): boolean =>
+    callee !== undefined && callee.unheardEpochs > 0 && callee.callers.has(operation);
+  if (kind === 'latency' && (isUnheard(receiver) || isUnheard(operation.formerReceiver))) return true;
+  const callsYoung = [...(receiver?.replicas.values() ?? [])].some((replica) => nowMs - replica.startMs < WARM_UP_MS);
+  // Where replicas come and go all the time, some are always young.
+  return (extent.isWarmUp || callsYoung) && nowMs - startMs < 2 * WARM_UP_MS;
+}
+
+/** By how much the share of the requests that run a step has fallen, unless nearly all ran it and now none do. */
+function partialFallOf({ baseline, shift }: Signal): number {
+  if (shift === undefined) return 0;
+  const [before, after] = [baseline.shareAbove(1), shift.after.shareAbove(1)];
+  return before >= STEP_SHARE.nearlyAll && after < STEP_SHARE.rare ? 0 : before - after;
+}
+
+/**
+ * One route can serve several kinds of request, as in GraphQL. When their mix changes, some steps become more common
+ * as others become rarer, and no request makes more calls than some did before.
+ */
+export function comesOfMix(change: Weighed): boolean {
+  const { entry, signal, shift, extent } = change;
+  if (entry?.steps === undefined || shift.direction < 0 || extent.version !== undefined) return false;
+  const { before, after } = runningShares(change);
+  const isNowInAll = before < STEP_SHARE.nearlyAll && after > 1 - STEP_SHARE.rare;
+  const mostBefore = Math.max(1, signal.baseline.quantile(1));
+  if (isNowInAll || shift.after.quantile(STEP_SHARE.nearlyAll) > mostBefore * COUNT_STEP) return false;
+  return [...entry.steps.calls.values()].some((other) => partialFallOf(other) >= shift.affectedShare / 2);
+}
