@@ -26,7 +26,7 @@ function watch(measure, drawsFor, { epochs, rate = 1e-7, count = 30 }) {
     const wasAlarm = signal.shift?.isAlarm;
     const startMs = epoch * EPOCH_MS;
     signal.closeEpoch({ startMs, endMs: startMs + EPOCH_MS, alarmLevel: level, acceptAfterMs: 1_800_000 });
-    if (signal.shift?.isAlarm && !wasAlarm) alarms.push({ epoch, shift: signal.shift });
+    if (signal.shift?.isAlarm && !wasAlarm) alarms.push({ epoch, signal, shift: signal.shift });
     if (wasAlarm && !signal.shift?.isAlarm) alarms.at(-1).ending = signal.ending;
   }
   return alarms;
@@ -107,15 +107,43 @@ describe('a change from epoch 100 to epoch 130', () => {
   });
 });
 
-test('a time that triples over an hour alarms once, and is dated near its start', () => {
-  const creeping = (_, normal) => (epoch) => () =>
-    5 * (1 + (2 * Math.max(0, epoch - 200)) / 720) * Math.exp(0.3 * normal());
-  const [alarm, ...others] = watch(TIME, creeping, { epochs: 920 });
-  expect(others).toEqual([]);
-  expect(alarm.ending).toBeUndefined();
-  expect(alarm.epoch).toBeLessThan(560);
-  expect(alarm.shift.startMs / EPOCH_MS).toBeGreaterThan(150);
-  expect(alarm.shift.startMs / EPOCH_MS).toBeLessThan(320);
+test.each([1, 4, 30])(
+  'a time that triples over an hour, with %d values an epoch, alarms once and is dated near its start',
+  (count) => {
+    const creeping = (_, normal) => (epoch) => () =>
+      5 * (1 + (2 * Math.max(0, epoch - 300)) / 720) * Math.exp(0.3 * normal());
+    const [alarm, ...others] = watch(TIME, creeping, { epochs: 1020, count });
+    expect(others).toEqual([]);
+    expect(alarm.ending).toBeUndefined();
+    expect(alarm.epoch).toBeLessThan(count < 30 ? 800 : 660);
+    expect(Math.abs(alarm.shift.startMs / EPOCH_MS - 300)).toBeLessThan(count < 30 ? 240 : 60);
+  },
+);
+
+test('a change is dated from its own onset, and not from a burst whose suspicion still lingered', () => {
+  const shareIn = (epoch) => (epoch >= 112 ? 0.3 : epoch === 100 ? 0.2 : epoch > 100 ? 0.015 : 0);
+  const draws = (random, normal) => (epoch) => () => Math.exp(0.3 * normal()) + (random() < shareIn(epoch) ? 30 : 0);
+  const [alarm] = watch(TIME, draws, { epochs: 130, count: 50 });
+  expect(Math.abs(alarm.shift.startMs / EPOCH_MS - 112)).toBeLessThanOrEqual(1);
+});
+
+test('errors that begin with a burst and go on more thinly have not recovered', () => {
+  const shareIn = (epoch) => (epoch < 200 ? 0 : epoch === 200 ? 1 : 0.3);
+  const draws = (random) => (epoch) => () => Number(random() < shareIn(epoch));
+  expect(watch(RATE, draws, { epochs: 260, count: 5 }).map(({ ending }) => ending)).toEqual([undefined]);
+});
+
+test('a slight change that has lasted does not hide a later fault', () => {
+  const shareIn = (epoch) => (epoch < 100 ? 0 : epoch < 160 ? 0.15 : 1);
+  const draws = (random, normal) => (epoch) => () => Math.exp(0.3 * normal()) + (random() < shareIn(epoch) ? 20 : 0);
+  const { signal } = watch(TIME, draws, { epochs: 164 })[0];
+  expect(Math.abs(signal.shift.startMs / EPOCH_MS - 160)).toBeLessThanOrEqual(1);
+  expect(signal.shift.after.mean).toBeCloseTo(21, 0);
+});
+
+test('one odd value at the very start does not remain the baseline', () => {
+  const draws = (_, normal) => (epoch) => () => (epoch === 0 ? 1 : 3 * Math.exp(0.3 * normal()));
+  expect(watch(TIME, draws, { epochs: 400, count: 1, rate: 1e-6 })).toEqual([]);
 });
 
 test('a daily cycle of a third up and down never alarms', () => {

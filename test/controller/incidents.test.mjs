@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { DEFAULT_SETTINGS } from '#controller/learning/settings';
+import { restoreLearner, saveLearner } from '#controller/learning/snapshot';
 import { seededRandom } from '#controller/model/seeded-random';
 import { ControllerCore } from '#controller/replay/controller-core';
 import { namesCause } from '../../bench/src/incidents/scoring.ts';
@@ -93,9 +94,122 @@ describe('the record', () => {
     ]);
   });
 
+  test('closes when what is left of a change is too small to matter', () => {
+    const traces = record(330, 10, (second, noisy) => ({
+      name: 'root',
+      ms: noisy(50),
+      children: [query('orders', noisy(second < 60 ? 0.3 : second < 90 ? 5 : 0.9, 0.1))],
+    }));
+    const [incident, ...others] = incidentsIn(traces);
+    expect([incident.outcome, others]).toEqual(['recovered', []]);
+    expect(incident.after).toBeGreaterThan(2.5);
+  });
+
   test('is one for a cause that comes and goes', () => {
     const flapping = (second, noisy) => slowFrom(second % 50 < 25 ? 60 : Infinity, Infinity)(second, noisy);
     expect(incidentsIn(record(240, 5, flapping))).toHaveLength(1);
+  });
+});
+
+test('two like delays in one service are two incidents, whatever small things slow down with them', () => {
+  const traces = record(150, 10, (second, noisy, random) => {
+    const isSlow = second >= 90;
+    const small = ['parse', 'validate', 'reply'].map((name) => ({ name, ms: noisy(isSlow ? 0.15 : 0.03) }));
+    const price = { name: random() < 0.7 ? 'product price' : 'offer price', ms: noisy(0.05) + (isSlow ? 150 : 0) };
+    return { name: 'root', ms: noisy(2), children: [...small, price] };
+  });
+  const { core, ranking } = learn(traces);
+  const causes = ['product price', 'offer price'];
+  expect(core.learner.incidents.all().map(({ cause }) => cause.operation)).toEqual(causes);
+  expect(ranking.slice(0, 2).map(({ operation }) => operation)).toEqual(causes);
+});
+
+test('a slow step and the wait of the calls that queue for its service are one incident', () => {
+  const traces = record(150, 5, (second, noisy) => {
+    const extra = second >= 90 ? 100 : 0;
+    const served = { name: 'recommend', kind: SERVER, service: 'advice', ms: noisy(2 + extra) };
+    return {
+      name: 'root',
+      ms: noisy(5),
+      children: [{ name: 'GET', kind: CLIENT, ms: noisy(1 + extra), children: [served] }],
+    };
+  });
+  expect(incidentsIn(traces)).toMatchObject([{ cause: { service: 'advice' }, effects: [{ operation: 'GET' }] }]);
+});
+
+describe('a replica that is one and a half times slower', () => {
+  const fleet = (nameOf, isSlow) =>
+    record(220, 12, (second, noisy, random) => {
+      const instance = nameOf(Math.floor(random() * 6), second);
+      const resource = { 'service.instance.id': instance };
+      const timed = (ms) => ({ resource, ms: noisy(ms, 0.3) * (isSlow(instance, second) ? 1.5 : 1) });
+      return { name: 'root', ...timed(4), children: [...'abcde'].map((name) => ({ name, ...timed(5) })) };
+    });
+  const pod = (index) => `pod-${index}`;
+  const slowFromSecond90 = () => fleet(pod, (instance, second) => instance === 'pod-4' && second >= 90);
+
+  test('is named, with what it adds', () => {
+    const [incident, ...others] = incidentsIn(slowFromSecond90());
+    expect(others).toEqual([]);
+    expect(incident.cause).toEqual({ service: 'shop', instance: 'pod-4' });
+    expect(incident.after / incident.before).toBeCloseTo(1.5, 1);
+    expect(incident.endpoints[0].addedMs).toBeCloseTo(30 * 0.5 * (1 / 6), 0);
+    expect(secondOf(incident.openedMs)).toBeLessThanOrEqual(115);
+  });
+
+  test('is named after its warm-up, if it joined the others that way', () => {
+    const replaced = (index, second) => pod(index === 4 && second >= 60 ? 9 : index);
+    expect(incidentsIn(fleet(replaced, (instance) => instance === 'pod-9'))).toMatchObject([
+      { cause: { instance: 'pod-9' } },
+    ]);
+  });
+
+  test('is no incident if it always was', () => {
+    expect(incidentsIn(fleet(pod, (instance) => instance === 'pod-4'))).toEqual([]);
+  });
+
+  test('is still known to be slow after a restart', () => {
+    const restarted = new ControllerCore(DEFAULT_SETTINGS, seededRandom(1)).learner;
+    restoreLearner(restarted, [...saveLearner(learn(slowFromSecond90()).core.learner)]);
+    const replicas = [...restarted.services.get('shop').replicas.values()];
+    expect(replicas.map(({ instance, slowness }) => [instance, slowness.signal.shift.isAlarm])).toEqual([
+      ['pod-4', true],
+    ]);
+  });
+});
+
+test('a release that has reached every replica names none of them', () => {
+  const traces = record(240, 12, (second, noisy, random) => {
+    const index = Math.floor(random() * 6);
+    const version = second >= 60 + 5 * index ? '2' : '1';
+    const resource = { 'service.version': version, 'service.instance.id': `pod-${version}-${index}` };
+    const steps = version === '2' ? ['load'] : ['load', 'audit'];
+    return { name: 'root', resource, ms: noisy(2), children: steps.map((name) => ({ name, resource, ms: noisy(2) })) };
+  });
+  expect(incidentsIn(traces).map(({ cause }) => cause)).toEqual([
+    { service: 'shop', operation: 'audit', version: '2' },
+  ]);
+});
+
+describe('what holds a shared resource', () => {
+  const brief = { perSecond: 10, healthyMs: 90_000, lastsMs: 45_000, afterMs: 5000 };
+
+  test('is said of a pool, with the wait', () => {
+    expect(incidentsIn(troubledRun('A pool runs dry', 1001, brief).traces)).toMatchObject([
+      {
+        kind: 'saturation',
+        summary: expect.stringMatching(/^SELECT ledger in \w+ holds the pool's connections, and requests wait \d/),
+      },
+    ]);
+  });
+
+  test('is said of an event loop, but not in a language that has threads', () => {
+    const { traces } = troubledRun('Work blocks the event loop', 1002, brief);
+    expect(incidentsIn(traces)).toMatchObject([
+      { kind: 'saturation', summary: expect.stringContaining('blocks the event loop') },
+    ]);
+    for (const { resource } of traces.flat()) resource['telemetry.sdk.language'] = 'java';
+    expect(incidentsIn(traces).filter(({ kind }) => kind !== 'latency')).toEqual([]);
   });
 });
 
@@ -147,6 +261,28 @@ describe('no incident comes of', () => {
         : { name: 'show', ms: noisy(1), children: [query('items', noisy(2))] },
     );
     expect(incidentsIn(traces.filter((_, at) => at >= 1800 || at % 4 === 0))).toEqual([]);
+  });
+
+  test('another mix of the requests that share one route', () => {
+    const traces = record(240, 10, (second, noisy, random) => {
+      const isFeed = random() < (second < 90 ? 0.15 : 0.6);
+      const name = isFeed ? 'query Feed' : 'query Profile';
+      const children = Array.from({ length: isFeed ? 8 : 1 }, () => query('users', noisy(2)));
+      return { name: 'POST /graphql', ms: noisy(1), children: [{ name, ms: noisy(1), children }] };
+    });
+    expect(incidentsIn(traces)).toEqual([]);
+  });
+
+  test('a busy host that adds a little to the calls of every service', () => {
+    const traces = record(300, 8, (second, noisy, random) => {
+      const timed = (name, ms) => ({
+        name,
+        ms: noisy(ms, 0.4) + (second >= 90 && random() < 0.25 ? noisy(8, 0.6) : 0),
+      });
+      const service = ['cart', 'stock', 'users', 'search'][Math.floor(random() * 4)];
+      return { ...timed('root', 1), service, children: [timed('load', 2), timed('check', 6), timed('save', 15)] };
+    });
+    expect(incidentsIn(traces)).toEqual([]);
   });
 
   test('a release that changes nothing, and its warm-up', () => {

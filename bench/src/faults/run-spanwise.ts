@@ -17,7 +17,7 @@ export function runSpanwise(scenario: Scenario, seed: number, { headSampling, ..
   const claimed = new Set<string>();
   const onEpoch = ({ learner }: ControllerCore, timeMs: number): void => {
     card.rank(((timeMs - ORIGIN_MS) / 1000) * PER_SECOND, learner.ranked);
-    for (const { name, hasRegressed } of learner.ranked) if (hasRegressed) claimed.add(name);
+    for (const { name, marks } of learner.ranked) if (marks.hasRegressed) claimed.add(name);
   };
   const settings = { ...DEFAULT_SETTINGS, epochMs: EPOCH_MS, ...tuning };
   replay(scenario.traces, {

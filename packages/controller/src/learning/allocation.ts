@@ -27,7 +27,8 @@ const savedPinFor = (operation: OperationState, saved: SavedPins): Pin['keep'] |
   operation.fullNames.map((name) => saved.get(keyOfName(name))).find(Boolean);
 
 function chanceFor(operation: OperationState, settings: LearnerSettings, trafficSeconds: number): number {
-  const { confidence, isBystander, causeRank, selfTime, traffic } = operation;
+  const { confidence, selfTime, traffic } = operation;
+  const { isBystander, causeRank } = operation.marks;
   const isCalm = followsIncidents(settings) && causeRank === 0 && (isBystander || selfTime.riseScore <= SUSPECT_SCORE);
   const chance = isCalm ? Math.min(confidence, (EXAMPLES_PER_SECOND * trafficSeconds) / traffic.traced) : confidence;
   return chance >= AS_GOOD_AS_CERTAIN ? 1 : Math.round(chance * 100) / 100;

@@ -36,6 +36,9 @@ export const FEW_VALUES = 5;
  */
 export const RECOVERY = { evidence: 10, inEpoch: 6, leastShare: 0.25, margin: 0.1 };
 
+/** A suspicion can gather no more evidence once it has `times` the baseline's values. After `epochs`, it then joins that. */
+export const LONGEST_SUSPICION = { times: 3, epochs: 6 };
+
 /** Samples forget over this many epochs, but keep at least this many values, or a quiet operation would know nothing. */
 export const MEMORY = {
   baseline: { epochs: 36, count: 600 },
@@ -122,11 +125,16 @@ export const STEP_SHARE = { rare: 0.02, common: 0.25, most: 0.5, nearlyAll: 0.8 
 export const CALLS_MULTIPLIED = 2;
 
 /**
- * More load makes everything somewhat slower, and so does a busy host. When a service's load has grown by `load`, or
- * `services` slow down together, the least impact is `times` higher, and more for more load. A slowdown of
- * `sharpRatio` times is exempt.
+ * More load makes everything somewhat slower, and so does a busy host. When a service's load has grown by `load`, or in
+ * a general slowdown, the least impact is `times` higher, and more for more load. A slowdown of `sharpRatio` times is exempt.
  */
-export const UNDER_PRESSURE = { load: 1.5, services: 3, times: 10, sharpRatio: 5 };
+export const UNDER_PRESSURE = { load: 1.5, times: 10, sharpRatio: 5 };
+
+/** A slowdown is general if it reaches this many services and peers, with a change in each or a rise in this share of all operations. */
+export const GENERAL_SLOWDOWN = { places: 3, share: 0.15 };
+
+/** An incident of slowness has recovered once it adds less than this share of the least impact. */
+export const FADED_SHARE = 0.5;
 
 /** A slowdown of this many times, in this share of the calls, is too sharp to be a side effect of something else. */
 export const SHARP = { ratio: 2.5, share: 0.8 };

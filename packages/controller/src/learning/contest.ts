@@ -71,7 +71,7 @@ class Facts implements OperationFacts {
 export function holdContest(contest: Contest, settings: LearnerSettings, random: () => number): Verdict[] {
   const { entrants } = contest;
   const { utility, percentile } = settings;
-  const isCause = entrants.map(({ operation }) => operation.causeRank > 0 && followsIncidents(settings));
+  const isCause = entrants.map(({ operation }) => operation.marks.causeRank > 0 && followsIncidents(settings));
   const utilities = entrants.map((entrant) => utility(new Facts(entrant, contest)));
   const isRising = entrants.map(
     ({ operation }, index) => isCause[index] || operation.selfTime.riseScore > SUSPECT_SCORE,

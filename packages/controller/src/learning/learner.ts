@@ -93,7 +93,7 @@ export class Learner {
     this.ranked = operations;
     this.allocate();
     yield operations.length;
-    for (const operation of operations) operation.ageTraffic();
+    for (const operation of operations) operation.age();
     yield operations.length;
     for (const endpoint of this.endpoints.values()) endpoint.age();
   }

@@ -7,12 +7,14 @@ import { MEMORY } from './constants.ts';
 import { RATE, TIME } from './detection/measures.ts';
 import { type Epoch, Signal } from './detection/signal.ts';
 import { Examples } from './examples.ts';
+import { Marks } from './marks.ts';
 import type { Replica } from './replica.ts';
 import { compareReplicas } from './replica-slowness.ts';
 import { SelfTime } from './self-time.ts';
 import type { ServiceState } from './service-state.ts';
 import { Steps } from './steps.ts';
 import { Trend } from './trend.ts';
+import { UsualDuration } from './usual-duration.ts';
 
 /** What remains of recent traffic after an epoch. It gives rates a memory of about twelve epochs. */
 export const TRAFFIC_DECAY: number = 1 - 1 / 12;
@@ -52,13 +54,10 @@ export class OperationState {
   readonly busy: Trend = new Trend();
   readonly uninterrupted: Trend = new Trend();
   readonly examples: Examples = new Examples();
-  /** Its mean duration, as it was before any change that now affects it. */
-  usualDurationMs = 0;
+  readonly usualDuration: UsualDuration = new UsualDuration();
   /** Its calls in a request that runs it at all. */
   callsTogether = 1;
   spansInEpoch = 0;
-  private durationMsInEpoch = 0;
-  private lastDuration = { ms: 0, spans: 0 };
   private epochStartMs: number | undefined;
   /** Discounted sums over recent epochs. */
   readonly traffic: {
@@ -85,16 +84,7 @@ export class OperationState {
   /** The same for any operation that leads to another service, also by a message. */
   receiver: ServiceState | undefined;
   formerReceiver: ServiceState | undefined;
-  /** Whether any of its signals is suspect. */
-  isWatched = false;
-  /** Whether it, or for an endpoint any operation in it, has a suspect signal. */
-  isAffected = false;
-  /** Whether its self time has risen enough to matter. */
-  hasRegressed = false;
-  /** Whether it has risen too little to matter, and only with the load or with other trouble. */
-  isBystander = false;
-  /** For the cause of an open incident, that incident's place among them, from 1 for the least. Otherwise 0. */
-  causeRank = 0;
+  readonly marks: Marks = new Marks();
 
   /** The next verdict, while the endpoints are heard one by one. */
   readonly draft: Draft = { expectedCalls: 0, impact: 0, confidence: 0, mostImpact: 0, endpoint: undefined };
@@ -165,10 +155,11 @@ export class OperationState {
     this.spansEver += summary.count;
     this.lastSeenEpoch = epoch;
     this.spansInEpoch += summary.count;
-    this.durationMsInEpoch += summary.duration.sum / 1000;
+    this.usualDuration.add(summary.duration.sum / 1000, summary.count);
     this.home.noteSpans();
     replica.activeMs = replica.lastMs;
-    if (this.steps || summary.roots > 0) this.home.requests.amount += summary.count;
+    const isServed = summary.kind === SpanKind.SERVER || summary.kind === SpanKind.CONSUMER;
+    this.home.requests.amount += isServed ? summary.count : summary.roots;
     this.selfTime.signalOf('local').addDistribution(summary.selfTime, replica);
     this.errors.add(1, summary.errors, replica);
     this.errors.add(0, summary.count - summary.errors, replica);
@@ -218,22 +209,13 @@ export class OperationState {
     compareReplicas(this);
     this.errors.closeEpoch(epoch, callsTogether);
     // Calls that fail fast, or that come twenty at a time, must not teach that the operation is fast.
-    this.selfTime.closeEpoch(epoch, callsTogether, !this.isWatched && !this.errors.isSuspect);
+    this.selfTime.closeEpoch(epoch, callsTogether, !this.marks.isWatched && !this.errors.isSuspect);
     this.queueWait?.closeEpoch(epoch);
     this.steps?.closeEpoch(epoch);
     this.busy.closeEpoch(healthyEpochs);
     this.uninterrupted.closeEpoch(healthyEpochs);
-    this.lastDuration = { ms: this.durationMsInEpoch / this.spansInEpoch, spans: this.spansInEpoch };
-    this.spansInEpoch = this.durationMsInEpoch = 0;
+    this.spansInEpoch = 0;
     this.epochStartMs = undefined;
-  }
-
-  /** It follows in ratios, so that a cold start's seconds are soon forgotten. */
-  private learnUsualDuration(): void {
-    const { ms, spans } = this.lastDuration;
-    const usual = this.usualDurationMs || ms;
-    if (!(ms > 0) || (this.isAffected && ms > usual / 2 && this.usualDurationMs > 0)) return;
-    this.usualDurationMs = usual * (ms / usual) ** (Math.min(1, spans / MEMORY.recent.epochs) / 4);
   }
 
   /** Every signal that it has. */
@@ -249,8 +231,9 @@ export class OperationState {
       for (const other of others.keys()) if (gone.has(other)) others.delete(other);
   }
 
-  ageTraffic(): void {
-    this.learnUsualDuration();
+  /** Call once the epoch has been investigated and scored. */
+  age(): void {
+    this.usualDuration.closeEpoch(this.marks.isAffected);
     const { traffic } = this;
     traffic.spans *= TRAFFIC_DECAY;
     traffic.traced *= TRAFFIC_DECAY;

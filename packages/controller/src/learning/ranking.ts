@@ -27,7 +27,7 @@ export function toRankingRow(operation: OperationState): RankingRow {
     meanMs: rounded(selfTime.recent.mean),
     deviationMs: rounded(Math.sqrt(selfTime.recent.variance)),
     errorRate: rounded(operation.traffic.errors / (operation.traffic.spans || 1)),
-    ...(operation.hasRegressed && {
+    ...(operation.marks.hasRegressed && {
       regression: { riseMs: rounded(selfTime.rise), baselineMs: rounded(selfTime.current?.baseline.mean ?? 0) },
     }),
   };

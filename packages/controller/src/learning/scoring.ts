@@ -9,12 +9,11 @@ const LEAD_OF_CAUSE = 2;
 /** Endpoints are scored apart, so an operation that has always been wild in one could outrank a cause in another. */
 function putCausesFirst(operations: readonly OperationState[]): void {
   let highest = operations.reduce(
-    (most, { draft, causeRank }) => (causeRank > 0 ? most : Math.max(most, draft.impact)),
+    (most, { draft, marks }) => (marks.causeRank > 0 ? most : Math.max(most, draft.impact)),
     0,
   );
-  for (const { draft } of operations
-    .filter(({ causeRank }) => causeRank > 0)
-    .sort((a, b) => a.causeRank - b.causeRank)) {
+  const causes = operations.filter(({ marks }) => marks.causeRank > 0);
+  for (const { draft } of causes.sort((a, b) => a.marks.causeRank - b.marks.causeRank)) {
     draft.impact = Math.max(draft.impact, highest * LEAD_OF_CAUSE);
     highest = draft.impact;
   }

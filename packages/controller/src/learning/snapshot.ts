@@ -19,8 +19,6 @@ const VERDICT_FIELDS = [
   'probability',
   'reason',
   'thinsRequests',
-  'hasRegressed',
-  'usualDurationMs',
   'callsTogether',
 ] as const;
 
@@ -32,6 +30,8 @@ type Verdict = Partial<Pick<OperationState, (typeof VERDICT_FIELDS)[number]>>;
  */
 interface SavedOperation extends Verdict {
   aliases?: string[];
+  hasRegressed?: boolean;
+  usualDurationMs?: number;
   serial: number;
   service: string;
   environment?: string;
@@ -94,6 +94,8 @@ export function* saveLearner(learner: Learner): Generator<string> {
         errors: operation.errors.save(),
         queueWait: operation.queueWait?.save(),
       },
+      hasRegressed: operation.marks.hasRegressed,
+      usualDurationMs: operation.usualDuration.ms,
       steps: steps && saveSteps(steps),
       usualMs: [operation.busy.usual, operation.uninterrupted.usual],
       parents: serialsOf(operation.parents),
@@ -119,6 +121,8 @@ function restoreOperation(learner: Learner, saved: SavedOperation): OperationSta
   const operation = learner.findOrAdd(home, saved.key);
   if (operation === undefined) return undefined;
   Object.assign(operation, verdictOf(saved));
+  operation.marks.hasRegressed = saved.hasRegressed ?? false;
+  operation.usualDuration.ms = saved.usualDurationMs ?? 0;
   operation.aliases.push(...(saved.aliases ?? []));
   Object.assign(operation.traffic, saved.traffic);
   operation.selfTime.restore(saved.selfTime ?? migrateSelfTime(saved.ownTime as OldSelfTime));

@@ -126,9 +126,9 @@ export class ControlLoop {
   *changedTraits(): Generator<number, TraitsChange[]> {
     const changes: TraitsChange[] = [];
     for (const operation of this.learner.operations) {
-      const { home, key, callee, spansEver, selfTime, isWatched } = operation;
+      const { home, key, callee, spansEver, selfTime, marks } = operation;
       const isFamiliar = key.kind === SpanKind.CLIENT && spansEver >= FAMILIAR_SPANS;
-      const traits = { callee, isFamiliar, isCoveringLeaf: selfTime.isCoveringLeaf, isWatched };
+      const traits = { callee, isFamiliar, isCoveringLeaf: selfTime.isCoveringLeaf, isWatched: marks.isWatched };
       const told = this.toldTraits.get(operation) ?? NO_TRAITS;
       if (TRAITS.some((trait) => told[trait] !== traits[trait])) {
         this.toldTraits.set(operation, traits);
@@ -159,7 +159,7 @@ export class ControlLoop {
     }
     for (const { origin, key, example } of examples) {
       const operation = learner.find(origin.serviceId, key);
-      operation?.examples.add(example, operation.isWatched);
+      operation?.examples.add(example, operation.marks.isWatched);
       yield 0.05;
     }
   }

@@ -48,7 +48,7 @@ export class Timing {
     this.isTraced = isTraced;
     this.siblings = parent?.coverForChild(request);
     this.siblings?.childStarted(start);
-    request.finisher.uninterrupted.note(start, request, parent);
+    request.finisher.uninterrupted.spanStarted(this, parent);
   }
 
   /** Whether this is its request's first span in the process. */
@@ -76,7 +76,7 @@ export class Timing {
   close(end: number): number {
     const selfTime = this.selfTimeUntil(end);
     this.ended = true;
-    this.request.finisher.uninterrupted.note(end, this.isEntry ? undefined : this.request, this);
+    this.request.finisher.uninterrupted.spanEnded(this, end);
     this.siblings?.childEnded(this.start, end);
     this.children?.close(end, this.isEntry ? undefined : this.siblings);
     this.children = undefined;

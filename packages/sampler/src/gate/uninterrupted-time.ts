@@ -11,13 +11,27 @@ const LEAST_MS = 5;
 export class UninterruptedTime {
   private lastMs = 0;
   private lastRequest: LocalRequest | undefined = undefined;
+  /** The span whose start was the latest event, if that was a start. */
+  private justStarted: Timing | undefined = undefined;
 
-  /** Notes that a span of the request starts or ends. `running` is the span that had control until then, if any. */
-  note(atMs: number, request: LocalRequest | undefined, running: Timing | undefined): void {
+  /** In a recording, a span can seem to start before the one that had control has ended. */
+  spanStarted(span: Timing, parent: Timing | undefined): void {
+    const { request, start } = span;
+    this.closeStretch(start, request, this.justStarted ?? parent);
+    this.lastRequest = request;
+    this.justStarted = span;
+  }
+
+  spanEnded(span: Timing, atMs: number): void {
+    this.closeStretch(atMs, span.request, span);
+    this.lastRequest = span.isEntry ? undefined : span.request;
+    this.justStarted = undefined;
+  }
+
+  private closeStretch(atMs: number, request: LocalRequest, running: Timing | undefined): void {
     const stretch = atMs - this.lastMs;
-    if (stretch >= LEAST_MS && running !== undefined && running.request === this.lastRequest)
+    if (stretch >= LEAST_MS && running !== undefined && request === this.lastRequest)
       running.uninterruptedUs += Math.round(stretch * 1000);
     if (stretch > 0) this.lastMs = atMs;
-    this.lastRequest = request;
   }
 }

@@ -1,8 +1,8 @@
-import { FEW_VALUES, MEMORY, OUTGROWN, RECOVERY, STILL_GROWING } from '../constants.ts';
+import { EVIDENCE, FEW_VALUES, LONGEST_SUSPICION, MEMORY, OUTGROWN, RECOVERY, STILL_GROWING } from '../constants.ts';
 import type { Replica } from '../replica.ts';
 import type { Sample } from '../sample.ts';
 import { logLikelihood, type Trials } from './cusum.ts';
-import { type Direction, hitsIn } from './measures.ts';
+import { type Direction, hitsIn, type Threshold } from './measures.ts';
 import type { LevelTotals } from './replica-parts.ts';
 
 /** The threshold that best tells a shift's values from the baseline's, and the share of each that lies beyond it. */
@@ -12,6 +12,14 @@ interface Separation {
   readonly before: number;
   readonly after: number;
 }
+
+/** Thresholds with this much of the best one's width do equally well. */
+const AS_WIDE = 0.95;
+
+const angleOf = (share: number): number => Math.asin(Math.sqrt(Math.min(1, Math.max(0, share))));
+
+/** On this scale every share has the same error, so 25% against none counts for more than 65% against 30%. */
+const widthOf = ({ before, after }: Separation): number => angleOf(after) - angleOf(before);
 
 export type SavedShift = Pick<Shift, 'direction' | 'startMs' | 'isAlarm' | 'steadySinceMs' | 'epochs'> & {
   after: number[];
@@ -74,6 +82,16 @@ export class Shift {
     return this.excess / (this.affectedShare || 1);
   }
 
+  /** Whether the baseline is too short for any more values to tell this from it. */
+  get isExhausted(): boolean {
+    return this.epochs >= LONGEST_SUSPICION.epochs && this.after.count > this.before.count * LONGEST_SUSPICION.times;
+  }
+
+  /** The evidence can stop short, where the alarm was weak. Many values that all along favour the baseline also do. */
+  get hasRecovered(): boolean {
+    return this.recovery >= RECOVERY.evidence || (this.recovery > 0 && this.undecided.count >= 2 * MEMORY.change.count);
+  }
+
   /** For an epoch before the alarm. */
   add(epoch: Sample, endMs: number): void {
     if (this.epochs++ === 0) this.first = { sample: epoch.copy(), endMs };
@@ -117,6 +135,18 @@ export class Shift {
     return this.direction > 0 && epoch.shareAbove(far) > 0.5;
   }
 
+  /** Whether an epoch has surely more values beyond a threshold than this has had. */
+  isOutnumberedBy(epoch: Sample, threshold: Omit<Threshold, 'healthy'> = this.separation): boolean {
+    const trials = { hits: hitsIn(epoch, threshold), count: epoch.count };
+    const shareOf = (hits: number, count: number): number => (hits + 0.5) / (count + 1);
+    const [now, before] = [
+      shareOf(trials.hits, trials.count),
+      shareOf(hitsIn(this.after, threshold), this.after.count),
+    ];
+    const isSure = logLikelihood(trials, now) - logLikelihood(trials, before) >= EVIDENCE.suspect;
+    return now > before && isSure;
+  }
+
   save(): SavedShift {
     const { direction, startMs, isAlarm, steadySinceMs, epochs } = this;
     return { direction, startMs, isAlarm, steadySinceMs, epochs, after: this.after.save() };
@@ -149,8 +179,8 @@ export class Shift {
       const place = { direction, position: first + at };
       return { ...place, before: hitsIn(before, place) / before.count, after: hitsIn(after, place) / after.count };
     });
-    const widest = all.reduce((most, each) => Math.max(most, each.after - each.before), 0);
-    const best = all.filter((each) => each.after - each.before >= widest * 0.95);
+    const widest = all.reduce((most, each) => Math.max(most, widthOf(each)), 0);
+    const best = all.filter((each) => widthOf(each) >= widest * AS_WIDE);
     this.separated = best[best.length >> 1] ?? (all[0] as Separation);
     return this.separated;
   }

@@ -113,13 +113,18 @@ export class Signal {
   }
 
   /** Makes the present level the normal one. */
-  accept(atMs: number): void {
+  accept(atMs: number, outcome: Outcome = 'accepted'): void {
     const { shift, baseline } = this;
     if (shift === undefined) return;
     baseline.clear().merge(shift.after);
     this.baselineMs = atMs;
     this.reference = undefined;
-    this.endShift({ outcome: 'accepted', atMs });
+    this.endShift({ outcome, atMs });
+  }
+
+  /** For an effect whose cause is over. If it goes on, it is found again as a change of its own. */
+  forgetAlarm(atMs: number): void {
+    if (this.shift?.isAlarm) this.endShift({ outcome: 'recovered', atMs });
   }
 
   /** Ends an alarm whose values have stopped coming. */
@@ -160,14 +165,12 @@ export class Signal {
 
   private lookForChange(epoch: Epoch, isLearning: boolean): void {
     const { cusum, gathered } = this;
-    const direction = this.test(epoch, isLearning);
+    const leader = this.test(epoch, isLearning);
+    const { direction } = leader;
     if (isLearning) this.drift.add(gathered, this.baseline, this.measure);
-    const { evidence, earlierEvidence } = cusum;
+    const { evidence } = cusum;
     const isHealthy = evidence <= EVIDENCE.healthy;
-    const beginsNow = earlierEvidence <= EVIDENCE.healthy || earlierEvidence < evidence * EVIDENCE.ofChanceBefore;
-    const { shift } = this;
-    if (shift && (isHealthy || beginsNow || direction !== shift.direction || shift.isOutgrownBy(gathered)))
-      this.dismiss(shift);
+    if (this.shift && (isHealthy || this.beginsAnew(this.shift, leader))) this.dismiss(this.shift);
     if (isHealthy && !isLearning) return;
     if (isHealthy) {
       this.addToBaseline(gathered, 1, epoch.endMs);
@@ -181,6 +184,21 @@ export class Signal {
     if (direction > 0 || this.measure.reportsFalls) suspected.isAlarm = evidence >= level;
     else if (evidence >= RECOVERY.evidence) this.endWarmUp(epoch.endMs);
     if (suspected.isAlarm) this.dateCreep(suspected);
+    else if (this.shift?.isExhausted) {
+      this.dismiss(suspected);
+      cusum.reset();
+    }
+  }
+
+  /** Whether the epoch under way is the onset, and the suspicion before it was chance or something else. */
+  private beginsAnew(suspected: Shift, leader: Threshold): boolean {
+    const { evidence, earlierEvidence } = this.cusum;
+    return (
+      leader.direction !== suspected.direction ||
+      earlierEvidence <= Math.max(EVIDENCE.healthy, evidence * EVIDENCE.ofChanceBefore) ||
+      suspected.isOutgrownBy(this.gathered) ||
+      (suspected.epochs > BURST.epochs && suspected.isOutnumberedBy(this.gathered, leader))
+    );
   }
 
   /** Begins one if there is none. */
@@ -195,8 +213,8 @@ export class Signal {
     return this.shift;
   }
 
-  /** Returns the direction with the most evidence. */
-  private test({ alarmLevel, endMs }: Epoch, isLearning: boolean): Direction {
+  /** Returns the threshold with the most evidence. */
+  private test({ alarmLevel, endMs }: Epoch, isLearning: boolean): Threshold {
     const { cusum, gathered, shift, measure } = this;
     const thresholds = measure.thresholdsFor(this.baseline, this.drift.deviation);
     const watchesFalls = measure.reportsFalls || (isLearning && this.epochs < FIRST_EPOCHS);
@@ -211,20 +229,22 @@ export class Signal {
         : threshold.healthy;
       cusum.add(index, { hits: hitsIn(gathered, threshold), count: gathered.count }, healthy, mostGain);
     }
-    return (thresholds[cusum.leader] as Threshold).direction;
+    return thresholds[cusum.leader] as Threshold;
   }
 
   private followAlarm(alarm: Shift, epoch: Epoch): void {
     const { gathered } = this;
     const { startMs, endMs, acceptAfterMs } = epoch;
-    if (gathered.count >= FEW_VALUES && alarm.isOutgrownBy(gathered)) {
+    // An old and slight alarm must not hide a new fault.
+    const isOutnumbered = this.measure.isTime && alarm.epochs > MEMORY.change.epochs && alarm.isOutnumberedBy(gathered);
+    if (isOutnumbered || (gathered.count >= FEW_VALUES && alarm.isOutgrownBy(gathered))) {
       this.shift = undefined;
       this.addToShift(1, epoch).isAlarm = true;
       return;
     }
     alarm.follow(gathered, startMs, endMs);
     if (alarm.recovery === 0) this.parts.addTo(alarm.byReplica, gathered.count);
-    if (alarm.recovery >= RECOVERY.evidence) {
+    if (alarm.hasRecovered) {
       if (alarm.recoveredMs - alarm.startMs <= BURST.epochs * (endMs - startMs))
         this.waryUntilMs = endMs + BURST.waryMs;
       this.endShift({ outcome: 'recovered', atMs: alarm.recoveredMs });

@@ -1,5 +1,6 @@
 import {
   CALLS_MULTIPLIED,
+  FADED_SHARE,
   FAILURE_WEIGHT,
   HANDLED_FAILURES,
   LEAST_ADDED_MS,
@@ -11,7 +12,8 @@ import type { OperationState } from '../operation-state.ts';
 import type { Change } from './change.ts';
 import { EndpointUsage } from './endpoint-usage.ts';
 import { extentOf } from './extent.ts';
-import { harmOf, impactsOf } from './impact.ts';
+import { generalRiseMs } from './general-slowdown.ts';
+import { harmOf, type Impact, impactsOf } from './impact.ts';
 import { comesOfMix, isHeld, isUnderPressure, loadOf } from './ordinary-causes.ts';
 import { isGoneStep, type Weighed } from './weighed-change.ts';
 
@@ -26,15 +28,18 @@ export interface Assessed extends Weighed {
 }
 
 export interface Circumstances {
+  readonly operations: readonly OperationState[];
   readonly endpoints: ReadonlyMap<OperationState, Endpoint>;
   readonly trafficSeconds: number;
   readonly leastImpact: number;
   readonly nowMs: number;
 }
 
+const leastAddedMs = (usualMs: number, least: number): number => Math.max(LEAST_ADDED_MS, usualMs * least);
+
 function addsEnough({ impacts, shift, kind }: Weighed, least: number): boolean {
   const sure = kind === 'calls' || kind === 'replica' ? 1 : shift.sureExcess / shift.excess;
-  return impacts.some(({ addedMs, usualMs }) => addedMs * sure >= Math.max(LEAST_ADDED_MS, usualMs * least));
+  return impacts.some(({ addedMs, usualMs }) => addedMs * sure >= leastAddedMs(usualMs, least));
 }
 
 function isLargeEnough(change: Weighed, least: number): boolean {
@@ -59,16 +64,23 @@ export function matterTogether(changes: readonly Assessed[], leastImpact: number
     if (kind !== 'latency' || isUnderPressure || shift.excess <= 0) continue;
     for (const { endpoint, addedMs, usualMs } of impacts) {
       const sumMs = (addedTo.get(endpoint) ?? 0) + (addedMs * shift.sureExcess) / shift.excess;
-      if (sumMs >= Math.max(LEAST_ADDED_MS, usualMs * leastImpact)) return true;
+      if (sumMs >= leastAddedMs(usualMs, leastImpact)) return true;
       addedTo.set(endpoint, sumMs);
     }
   }
   return false;
 }
 
+/** Whether changes are slowdowns that now add next to nothing between them. */
+export function haveFaded(changes: readonly Assessed[], leastImpact: number): boolean {
+  if (changes.some(({ kind, shift }) => kind !== 'latency' && shift.isAlarm)) return false;
+  const shareOfLeast = ({ addedMs, usualMs }: Impact): number => addedMs / leastAddedMs(usualMs, leastImpact);
+  return changes.reduce((sum, { impacts }) => sum + Math.max(0, ...impacts.map(shareOfLeast)), 0) < FADED_SHARE;
+}
+
 /** The most harmful come first, and at most `most` of them. */
 export function assess(changes: readonly Change[], circumstances: Circumstances, most: number): Assessed[] {
-  const { endpoints, trafficSeconds, leastImpact, nowMs } = circumstances;
+  const { operations, endpoints, trafficSeconds, leastImpact, nowMs } = circumstances;
   const usages = new EndpointUsage(
     endpoints,
     changes.flatMap(({ operation, slowed = [] }) => [operation, ...slowed.map((each) => each.operation)]),
@@ -82,9 +94,10 @@ export function assess(changes: readonly Change[], circumstances: Circumstances,
     .sort((a, b) => b.harm - a.harm)
     .slice(0, most)
     .map((change): Weighed => ({ ...change, extent: extentOf(change, nowMs) }));
+  const riseMs = weighed.some(({ kind }) => kind === 'latency') ? generalRiseMs(operations) : 0;
   return weighed.map((change) => {
     if (comesOfMix(change)) return { ...change, isUnderPressure: true, matters: false, isHeld: false };
-    const isPressed = isUnderPressure(change, weighed);
+    const isPressed = isUnderPressure(change, weighed, riseMs);
     const times = isPressed ? UNDER_PRESSURE.times * Math.max(1, loadOf(change) / UNDER_PRESSURE.load) : 1;
     const matters = change.shift.isAlarm && isLargeEnough(change, leastImpact * times);
     return { ...change, isUnderPressure: isPressed, matters, isHeld: isHeld(change, nowMs) };

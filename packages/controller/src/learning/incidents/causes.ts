@@ -33,7 +33,7 @@ function failsByTimeout({ operation, startMs }: Assessed): boolean {
   const type = exceptionTypeOf(operation, startMs);
   const failed = operation.examples.latest.filter((example) => example.failed);
   const areSlow =
-    failed.length > 0 && failed.every(({ durationMs }) => durationMs > operation.usualDurationMs * SHARP.ratio);
+    failed.length > 0 && failed.every(({ durationMs }) => durationMs > operation.usualDuration.ms * SHARP.ratio);
   return TIMEOUT.test(type ?? '') || areSlow;
 }
 
@@ -253,7 +253,7 @@ class Explainer {
     const slowsConsumer = cause.impacts.some(
       ({ endpoint, addedMs, failedShare }) =>
         endpoint === effect.operation &&
-        (addedMs >= endpoint.usualDurationMs * MINOR_SHARE || failedShare >= MINOR_SHARE),
+        (addedMs >= endpoint.usualDuration.ms * MINOR_SHARE || failedShare >= MINOR_SHARE),
     );
     return cause.kind !== 'queueing' && slowsConsumer;
   }

@@ -1,6 +1,6 @@
 import { SpanKind } from '@opentelemetry/api';
 import type { Cause, Effect, EndpointImpact, Figures, Incident, IncidentKind } from '../../api/incidents.ts';
-import { CROWD, MINOR_SHARE } from '../constants.ts';
+import { CROWD } from '../constants.ts';
 import type { OperationState } from '../operation-state.ts';
 import { levelsOf } from '../replica-slowness.ts';
 import type { Assessed } from './assessment.ts';
@@ -8,7 +8,7 @@ import type { Group } from './causes.ts';
 import { type ChangeKind, isPoolWait, isSharp } from './change.ts';
 import { evidenceOf, exceptionTypeOf } from './evidence.ts';
 import { harmOf, type Impact } from './impact.ts';
-import { holderOfLoop, holderOfPool, isLoopDelayed } from './saturation.ts';
+import { holderOfLoop, holderOfPool, isLoopDelayed, isSeenToBlock } from './saturation.ts';
 import { type Saturation, summaryOf } from './summary.ts';
 
 const MOST_LISTED = 20;
@@ -87,18 +87,6 @@ const toEndpointImpact = ({ endpoint, requestsPerSecond, usualMs, addedMs, faile
   failedShare: rounded(failedShare),
 });
 
-/** With no timer to show a late loop, the holder must be new or have changed, and others must wait in its process. */
-function holdsUpOthers(holder: OperationState, changes: readonly Assessed[]): boolean {
-  const alarms = changes.filter(({ shift }) => shift.isAlarm);
-  const waits = ({ kind, operation: { home, receiver, busy, uninterrupted } }: Assessed): boolean =>
-    kind === 'latency' &&
-    [home, receiver].includes(holder.home) &&
-    busy.rise > 0 &&
-    uninterrupted.rise < busy.rise * MINOR_SHARE;
-  const isNew = holder.busy.usual < holder.busy.rise * MINOR_SHARE && !holder.isWatched;
-  return (isNew || alarms.some(({ operation }) => operation === holder)) && alarms.some(waits);
-}
-
 function saturationOf({ head, members }: Group, { operations, epochMs }: Surroundings): Saturation | undefined {
   const { kind, service, operation, extent } = head;
   if (kind !== 'latency' || extent.replicas.length > 0) return undefined;
@@ -107,7 +95,7 @@ function saturationOf({ head, members }: Group, { operations, epochMs }: Surroun
   const loopHolder = holderOfLoop(service, operations, epochMs);
   const isBlocked = isLoopDelayed(service, epochMs)
     ? loopHolder !== undefined || (slowed.length > 1 && !isSharp(head))
-    : loopHolder !== undefined && holdsUpOthers(loopHolder, members);
+    : loopHolder !== undefined && isSeenToBlock(loopHolder, members, epochMs);
   if (isBlocked) return { resource: 'loop', holder: loopHolder };
   if (wait === undefined || !wait.matters) return undefined;
   const holder = wait === head ? holderOfPool(operation, operations, epochMs) : operation;

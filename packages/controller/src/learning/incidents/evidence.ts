@@ -49,8 +49,8 @@ export function evidenceOf(change: Change): Pick<Incident, 'examples' | 'attribu
   const { kind, operation, entry, shift, startMs } = change;
   const showsIt = (example: Example): boolean => {
     if (kind === 'errors') return example.failed;
-    if (kind === 'replica') return example.durationMs > operation.usualDurationMs * ALIKE_RATIO;
-    return kind !== 'latency' || example.durationMs > operation.usualDurationMs + shift.excessWhenAffected / 2;
+    if (kind === 'replica') return example.durationMs > operation.usualDuration.ms * ALIKE_RATIO;
+    return kind !== 'latency' || example.durationMs > operation.usualDuration.ms + shift.excessWhenAffected / 2;
   };
   const before = (entry ?? operation).examples.usual.filter(({ timeMs }) => timeMs < startMs);
   const during = (entry && shift.direction < 0 ? entry : operation).examples.latest.filter(

@@ -62,7 +62,7 @@ function noImpactOn(endpoint: OperationState, trafficSeconds: number): Impact {
   return {
     endpoint,
     requestsPerSecond: requestsOf(endpoint) / trafficSeconds,
-    usualMs: Math.max(1e-3, (endpoint.usualDurationMs || endpoint.meanDurationMs) + waitMs),
+    usualMs: Math.max(1e-3, (endpoint.usualDuration.ms || endpoint.meanDurationMs) + waitMs),
     ...{ addedMs: 0, failureShare: 0, failedShare: 0, alteredShare: 0 },
   };
 }

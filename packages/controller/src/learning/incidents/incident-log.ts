@@ -20,6 +20,8 @@ export interface IncidentRecord {
 /** What is known of an open incident only while this controller runs. */
 interface Live extends Pick<Description, 'operation' | 'harm'> {
   readonly signal: Signal;
+  /** Of its effects that have alarmed, whether they matter or not. */
+  readonly alarmKeys: readonly string[];
   /** The wait of a queue that its cause has left backed up. */
   draining?: Signal;
   /** The epochs for which it has had this cause, and the latest in a row in which that has seemed the effect of another. */
@@ -27,8 +29,21 @@ interface Live extends Pick<Description, 'operation' | 'harm'> {
   epochsInDoubt: number;
 }
 
+export interface Update {
+  /** The groups that are incidents. */
+  readonly incidents: ReadonlySet<Group>;
+  /** Of the changes that were the effects of a cause that has just recovered. */
+  readonly formerEffectKeys: ReadonlySet<string>;
+}
+
 const byImpact = (records: readonly IncidentRecord[]): Incident[] =>
   records.map(({ incident }) => incident).sort((a, b) => b.impact - a.impact);
+
+/** New trouble can take over the signals of an older incident, and is not its cause. */
+const beganAfter = ({ head }: Group, { headKey, incident }: IncidentRecord): boolean =>
+  head.key !== headKey &&
+  head.kind !== 'queueing' &&
+  head.startMs - head.shift.unseenMs > incident.openedMs + ONSET_SLACK_MS;
 
 const sameCause = ({ cause, measure }: Description['fields'], other: Incident): boolean =>
   measure === other.measure && JSON.stringify(cause) === JSON.stringify(other.cause);
@@ -60,15 +75,19 @@ export class IncidentLog {
     return this.open.flatMap((record) => this.live.get(record) ?? []);
   }
 
-  /** Returns the groups that are incidents. */
-  update(groups: readonly Group[], describe: (group: Group) => Description, nowMs: number): Set<Group> {
+  update(groups: readonly Group[], describe: (group: Group) => Description, nowMs: number): Update {
     this.firstMs ??= nowMs;
+    const formerEffectKeys = new Set<string>();
     const groupOf = new Map(groups.flatMap((group) => group.members.map(({ key }) => [key, group])));
     const taken = new Map<Group, IncidentRecord>();
     for (const record of [...this.open]) {
       const group = groupOf.get(record.headKey) ?? this.groupOfEffects(record, groupOf, nowMs);
       const earlier = group && taken.get(group);
-      if (group === undefined) this.closeIfOver(record, nowMs);
+      if (group === undefined) {
+        const hasRecovered = this.endingOf(record)?.outcome === 'recovered';
+        if (hasRecovered) for (const key of this.live.get(record)?.alarmKeys ?? []) formerEffectKeys.add(key);
+        this.closeIfOver(record, nowMs);
+      } else if (beganAfter(group, record)) record.seenMs = nowMs;
       else if (earlier) this.mergeIfSure(record, earlier, nowMs);
       else {
         taken.set(group, record);
@@ -91,7 +110,7 @@ export class IncidentLog {
         if (matters && key !== headKey) this.explainedUntilMs.set(key, nowMs + ONSET_SLACK_MS);
     for (const [key, untilMs] of this.explainedUntilMs) if (untilMs < nowMs) this.explainedUntilMs.delete(key);
     if (taken.size > 0) this.revisions.open++;
-    return new Set(taken.keys());
+    return { incidents: new Set(taken.keys()), formerEffectKeys };
   }
 
   /** Into a log that has seen nothing yet. A crash between two writes can leave an incident in both lists. */
@@ -160,7 +179,8 @@ export class IncidentLog {
     }
     // The figures of an incident that is ending stay as they were at its height.
     const isEnding = head.shift.recovery > 0 || (live?.signal.shift?.recovery ?? 0) > 0;
-    if (!isEnding) this.revise(record, group, describe(group), nowMs);
+    const isFading = live !== undefined && !members.some(({ matters }) => matters);
+    if (!isEnding && !isFading) this.revise(record, group, describe(group), nowMs);
   }
 
   private revise(
@@ -188,6 +208,7 @@ export class IncidentLog {
     record.seenMs = nowMs;
     this.live.set(record, {
       signal: head.signal,
+      alarmKeys: members.filter((member) => member !== head && member.shift.isAlarm).map(({ key }) => key),
       operation,
       harm,
       epochsWithCause: epochsBefore + 1,

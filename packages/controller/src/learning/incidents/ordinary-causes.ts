@@ -1,9 +1,10 @@
 // What changes signals without being trouble: more load, another mix of requests, a warm-up, a late report.
 
-import { COUNT_STEP, STEP_SHARE, SURE_ERRORS, UNDER_PRESSURE, WARM_UP_MS } from '../constants.ts';
+import { COUNT_STEP, MINOR_SHARE, STEP_SHARE, SURE_ERRORS, UNDER_PRESSURE, WARM_UP_MS } from '../constants.ts';
 import type { Signal } from '../detection/signal.ts';
 import type { ServiceState } from '../service-state.ts';
 import { beganTogether, type Change, isSharp, runningShares } from './change.ts';
+import { areWidespread } from './general-slowdown.ts';
 import { isGoneStep, isNewStep, shareRunningNow, type Weighed } from './weighed-change.ts';
 
 /** By how many times its service's requests have grown. In a quiet service, a few more are chance. */
@@ -12,7 +13,7 @@ export function loadOf({ service }: Change): number {
   return usual > 0 && recent > usual + SURE_ERRORS * Math.sqrt(usual) ? recent / usual : 1;
 }
 
-export function isUnderPressure(change: Weighed, all: readonly Weighed[]): boolean {
+export function isUnderPressure(change: Weighed, all: readonly Weighed[], generalRiseMs: number): boolean {
   const { kind, shift, extent } = change;
   if (kind === 'errors' || kind === 'silence' || extent.replicas.length > 0) return false;
   if (
@@ -22,9 +23,11 @@ export function isUnderPressure(change: Weighed, all: readonly Weighed[]): boole
   )
     return false;
   if (shift.beganUnderPressure || loadOf(change) >= UNDER_PRESSURE.load) return true;
+  if (kind !== 'latency') return false;
+  if (shift.excess * MINOR_SHARE < generalRiseMs) return true;
   const slowed = all.filter((other) => other.kind === 'latency' && beganTogether(change, other));
-  const isGeneral = new Set(slowed.map((other) => other.service)).size >= UNDER_PRESSURE.services;
-  return kind === 'latency' && isGeneral && change.addedMs < slowed.reduce((sum, { addedMs }) => sum + addedMs, 0) / 2;
+  const addedMs = slowed.reduce((sum, other) => sum + other.addedMs, 0);
+  return change.addedMs < addedMs / 2 && areWidespread(slowed.map(({ operation }) => operation));
 }
 
 export function isHeld(change: Weighed, nowMs: number): boolean {

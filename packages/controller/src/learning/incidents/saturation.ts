@@ -1,8 +1,8 @@
-import { DOMINANT_SHARE, HOLDING, MINOR_SHARE } from '../constants.ts';
+import { DOMINANT_SHARE, HOLDING, MINOR_SHARE, PATIENCE, STEP_SHARE } from '../constants.ts';
 import type { OperationState } from '../operation-state.ts';
 import type { ServiceState } from '../service-state.ts';
 import type { Trend } from '../trend.ts';
-import { isPoolWait } from './change.ts';
+import { type Change, isPoolWait } from './change.ts';
 
 /** How much more it takes than the service's growth in requests would explain. */
 function unexplainedRise({ recent, usual }: Trend, { requests }: ServiceState): number {
@@ -50,4 +50,24 @@ export function holderOfLoop(
   const isWork =
     home.loopDelay.lastMs > 0 ? home.lateMs.rise >= riseOf(holder) * MINOR_SHARE : holder.peer === undefined;
   return isDominant && isWork && riseOf(holder) >= holder.busy.rise / 2 ? holder : undefined;
+}
+
+/** Whether its calls are so long that, were they waits, another request would nearly always come in between. */
+function keepsOthersOut({ home, selfTime, busy, uninterrupted }: OperationState, epochMs: number): boolean {
+  const processes = [...home.replicas.values()].filter(({ activeMs }) => home.heardMs - activeMs < PATIENCE.ms).length;
+  const requestsInCall = (home.requests.recent / Math.max(1, processes) / epochMs) * selfTime.recent.mean;
+  return requestsInCall >= 1 && uninterrupted.rise >= busy.rise * STEP_SHARE.nearlyAll;
+}
+
+/** For where no timer shows a late loop. The holder must be new or have changed, and others must wait for its process. */
+export function isSeenToBlock(holder: OperationState, changes: readonly Change[], epochMs: number): boolean {
+  const alarms = changes.filter(({ shift }) => shift.isAlarm);
+  const waits = ({ kind, operation: { home, receiver, busy, uninterrupted } }: Change): boolean =>
+    kind === 'latency' &&
+    [home, receiver].includes(holder.home) &&
+    busy.rise > 0 &&
+    uninterrupted.rise < busy.rise * MINOR_SHARE;
+  const isNew = holder.busy.usual < holder.busy.rise * MINOR_SHARE && !holder.selfTime.current?.isSuspect;
+  const hasChanged = isNew || alarms.some(({ operation }) => operation === holder);
+  return hasChanged && (alarms.some(waits) || keepsOthersOut(holder, epochMs));
 }
