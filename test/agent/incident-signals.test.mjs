@@ -1,6 +1,7 @@
 import { ROOT_CONTEXT, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import { decodeReport, encodeReport } from '@spanwise/agent/internal';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { RuntimeMonitor } from '#agent/summary/runtime-monitor';
 import { gatedSdk, under } from '../support/gated-sdk.mjs';
 
 const reportOf = ({ core }) => decodeReport(encodeReport(core.takeReport('shop', {})));
@@ -70,6 +71,32 @@ test('a span that holds the process has uninterrupted time, and one that it hold
     80_000,
     undefined,
   ]);
+});
+
+test('a span keeps its uninterrupted time when the next one seems to start before it ends', () => {
+  const sdk = gatedSdk();
+  const root = sdk.tracer.startSpan('root');
+  const working = sdk.tracer.startSpan('render', {}, under(root));
+  sdk.clock.time += 80;
+  sdk.tracer.startSpan('send', {}, under(root));
+  working.end();
+  expect(summaryOf(reportOf(sdk), 'render').uninterruptedUs).toBe(80_000);
+});
+
+test('a blocked event loop and the collection of garbage are measured', async () => {
+  const monitor = new RuntimeMonitor();
+  onTestFinished(() => monitor.stop());
+  for (const untilMs = performance.now() + 300; performance.now() < untilMs; ) Array.from({ length: 10_000 }, String);
+  const total = { delayUs: 0, gcUs: 0 };
+  const hasBoth = () => {
+    const { loopDelay, gcUs } = monitor.drain();
+    total.delayUs += loopDelay.sum;
+    total.gcUs += gcUs;
+    return total.delayUs > 0 && total.gcUs > 0;
+  };
+  await expect.poll(hasBoth).toBe(true);
+  // The timer was due after 50 ms. A busy machine can only make it later.
+  expect(total.delayUs).toBeGreaterThan(240_000);
 });
 
 test('steps that point outside the report are refused', () => {

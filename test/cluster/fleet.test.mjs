@@ -8,7 +8,7 @@ import { placeAt, startClickHouse, startZooKeeper, ZOOKEEPER_JAR } from '../supp
 import { countOf, DAY, eventually, policyAt, send } from '../support/fleet.mjs';
 import { loadBalancer } from '../support/load-balancer.mjs';
 import { inRepository, jsonOf, runCli, startController } from '../support/processes.mjs';
-import { toJsonLines, writeFile } from '../support/recordings.mjs';
+import { record, toJsonLines, writeFile } from '../support/recordings.mjs';
 
 const { Stage } = createRequire(import.meta.url)(inRepository('examples/dist/stage.cjs'));
 
@@ -133,6 +133,37 @@ test('two controllers on two shards outlive the death of one of each', { timeout
   // And the same once all of it has been rolled up.
   await (await placeAt(store)()).maintain(Date.now() + DAY);
   expect(await stored(await start())).toEqual(wanted);
+});
+
+test('two controllers give one incident from OTLP, with its exception', { timeout: 300_000 }, async () => {
+  const clickHouse = await startClickHouse(1);
+  onTestFinished(clickHouse.stop);
+  const args = ['--store', clickHouse.urlFor(), '--epoch', '1s'];
+  const controllers = [await startController(args), await startController(args)];
+  const thrown = { failed: true, events: [{ name: 'exception', attributes: { 'exception.type': 'CardError' } }] };
+  let batches = 0;
+  const sendRequests = async (failed) => {
+    const request = () => ({
+      name: 'root',
+      ms: 5,
+      failed,
+      children: [{ name: 'charge', ms: 2, ...(failed && thrown) }],
+    });
+    const spans = record(1, 100, request, ++batches).flat();
+    const shiftUs = (Date.now() - 1000) * 1000 - spans[0].startUs;
+    const recent = spans.map((span) => ({ ...span, startUs: span.startUs + shiftUs }));
+    await eventually(async () => (await send(controllers[batches % 2].url, recent)).status).toBe(200);
+  };
+  const incidentsAt = async ({ get }) =>
+    (await get('/api/v1/incidents')).incidents.map(({ id, cause }) => ({ id, cause }));
+
+  for (let batch = 0; batch < 4; batch++) await sendRequests(false);
+  for (const { get } of controllers)
+    await eventually(async () => (await get('/api/v1/ranking')).withoutAgent).toBe(800);
+  await eventually(() => sendRequests(true).then(() => incidentsAt(controllers[0]))).toMatchObject([
+    { cause: { operation: 'charge', exceptionType: 'CardError' } },
+  ]);
+  await eventually(() => incidentsAt(controllers[1])).toEqual(await incidentsAt(controllers[0]));
 });
 
 test('a lone controller resumes an open trace after a crash, and files are imported while it runs', {

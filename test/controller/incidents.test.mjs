@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { Learner } from '#controller/learning/learner';
 import { DEFAULT_SETTINGS } from '#controller/learning/settings';
 import { restoreLearner, saveLearner } from '#controller/learning/snapshot';
 import { seededRandom } from '#controller/model/seeded-random';
@@ -423,4 +424,18 @@ test("the first release's agents, which count no steps, still show an N+1 throug
   expect(learn(traces, {}, { onEpoch: asOldAgents }).core.learner.incidents.all()).toMatchObject([
     { kind: 'calls', cause: { operation: 'SELECT items' }, before: 1, after: 20 },
   ]);
+});
+
+test('the steps that are watched are bounded by the room for operations', () => {
+  const learner = new Learner(DEFAULT_SETTINGS, seededRandom(1), 20);
+  const service = learner.serviceOf({ service: 'shop', serviceId: 'shop', environment: '', namespace: '' });
+  const replica = service.replicaOf({ instance: 'a', version: '' }, 0);
+  const ten = (prefix) =>
+    [...'0123456789'].map((digit) =>
+      learner.findOrAdd(service, { scope: '', kind: 0, name: prefix + digit, target: '' }),
+    );
+  const [entries, steps] = [ten('entry'), ten('step')];
+  for (const entry of entries)
+    learner.addRequests(entry, 1, new Map(steps.map((step) => [step, new Map([[1, 1]])])), replica);
+  expect(entries.map((entry) => entry.steps.calls.size)).toEqual([...Array(8).fill(10), 0, 0]);
 });

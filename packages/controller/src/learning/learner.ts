@@ -11,12 +11,17 @@ import type { Endpoint } from './endpoint.ts';
 import { IncidentLog } from './incidents/incident-log.ts';
 import { investigate } from './incidents/investigation.ts';
 import { OperationState, trafficSecondsOf } from './operation-state.ts';
+import type { Replica } from './replica.ts';
 import { Scoring } from './scoring.ts';
 import { ServiceState } from './service-state.ts';
 import type { LearnerSettings } from './settings.ts';
+import { type StepCounts, Steps } from './steps.ts';
 
 /** An operation has a time, an error rate and, in most systems, a count in one kind of request. */
 const THRESHOLDS_PER_OPERATION = ALARM_THRESHOLDS.time + ALARM_THRESHOLDS.rate + ALARM_THRESHOLDS.count;
+
+/** Each endpoint counts the steps that it shares with others anew. The memory for one operation has room for this many. */
+const STEPS_PER_OPERATION = 4;
 
 /** Learns which operations explain latency, and what causes each incident. It does no I/O, and reads no clock. */
 export class Learner {
@@ -40,6 +45,7 @@ export class Learner {
   private readonly settings: LearnerSettings;
   private readonly scoring: Scoring;
   private nextSerial = 0;
+  private watchedSteps = 0;
 
   constructor(settings: LearnerSettings, random: () => number, maxOperations: number = Infinity) {
     this.maxOperations = maxOperations;
@@ -71,6 +77,20 @@ export class Learner {
     this.index.set(service.id, key, operation);
     this.operations.push(operation);
     return operation;
+  }
+
+  /** Takes some requests that entered a process at one operation. */
+  addRequests(entry: OperationState, count: number, steps: StepCounts, replica: Replica): void {
+    entry.steps ??= new Steps();
+    const known = entry.steps.calls.size;
+    entry.steps.add(count, steps, replica, this.maxOperations * STEPS_PER_OPERATION - this.watchedSteps);
+    this.watchedSteps += entry.steps.calls.size - known;
+    for (const step of steps.keys()) step.addEntry(entry);
+  }
+
+  /** Call after operations have been restored or removed. */
+  countSteps(): void {
+    this.watchedSteps = this.operations.reduce((sum, { steps }) => sum + (steps?.calls.size ?? 0), 0);
   }
 
   /** Yields the number of operations handled since it last did, so that the caller can pause. */
@@ -155,6 +175,7 @@ export class Learner {
       this.index.set(operation.home.id, operation.key, operation);
       operation.forgetAll(gone);
     }
+    this.countSteps();
     for (const operation of gone) this.endpoints.delete(operation);
     const holders = [...this.endpoints.values()].map(({ members }) => members);
     for (const others of [...holders, ...[...this.services.values()].map(({ callers }) => callers)])

@@ -12,7 +12,7 @@ import type { Replica } from './replica.ts';
 import { compareReplicas } from './replica-slowness.ts';
 import { SelfTime } from './self-time.ts';
 import type { ServiceState } from './service-state.ts';
-import { Steps } from './steps.ts';
+import type { Steps } from './steps.ts';
 import { Trend } from './trend.ts';
 import { UsualDuration } from './usual-duration.ts';
 
@@ -178,11 +178,8 @@ export class OperationState {
     this.queueWait.addDistribution(waits, replica);
   }
 
-  /** For an entry operation. `steps` gives, for each step that any of the requests ran, the requests by their number of calls. */
-  addRequests(count: number, steps: ReadonlyMap<OperationState, ReadonlyMap<number, number>>, replica: Replica): void {
-    this.steps ??= new Steps();
-    this.steps.add(count, steps, replica);
-    for (const { entries } of steps.keys()) if (entries.size < MAX_PARENTS) entries.add(this);
+  addEntry(entry: OperationState): void {
+    if (this.entries.size < MAX_PARENTS) this.entries.add(entry);
   }
 
   addParent(parent: OperationState): void {

@@ -176,4 +176,5 @@ export function restoreLearner(learner: Learner, documents: readonly string[]): 
     const operation = bySerial.get(saved.serial);
     if (operation) restoreLinks(learner, operation, saved, bySerial);
   }
+  learner.countSteps();
 }

@@ -6,6 +6,9 @@ import type { Replica } from './replica.ts';
 
 const MAX_STEPS = 1000;
 
+/** For each step that any of some requests ran, the requests by their number of calls. */
+export type StepCounts = ReadonlyMap<OperationState, ReadonlyMap<number, number>>;
+
 /** For the requests that enter a process at one operation: how many times each runs every other operation there. */
 export class Steps {
   readonly calls: Map<OperationState, Signal> = new Map();
@@ -15,9 +18,11 @@ export class Steps {
   earlierRequests = 0;
   private requestsInEpoch = 0;
 
-  add(requests: number, steps: ReadonlyMap<OperationState, ReadonlyMap<number, number>>, replica: Replica): void {
+  /** It begins to watch at most `room` new steps. */
+  add(requests: number, steps: StepCounts, replica: Replica, room: number): void {
+    const most = Math.min(MAX_STEPS, this.calls.size + room);
     for (const step of steps.keys()) {
-      if (this.calls.has(step) || this.calls.size >= MAX_STEPS) continue;
+      if (this.calls.has(step) || this.calls.size >= most) continue;
       const signal = new Signal(COUNT);
       signal.baseline.add(0, this.earlierRequests);
       signal.add(0, this.requestsInEpoch);

@@ -48,8 +48,10 @@ export class WholeTraces {
         if (operation?.home.countsSteps === false) this.addToVisit(visits, operation, span);
         if (span % SPANS_PER_UNIT_OF_WORK === 0) yield 1;
       }
-      for (const { entry, replica, calls } of new Set(visits.values()))
-        entry.addRequests(1, new Map([...calls].map(([step, times]) => [step, new Map([[times, 1]])])), replica);
+      for (const { entry, replica, calls } of new Set(visits.values())) {
+        const steps = new Map([...calls].map(([step, times]) => [step, new Map([[times, 1]])]));
+        this.learner.addRequests(entry, 1, steps, replica);
+      }
     }
   }
 

@@ -26,13 +26,12 @@ const isLabel = (key: string, value: Attributes[string]): boolean =>
     ? /(code|status)$/.test(key)
     : !Array.isArray(value) && String(value).length <= MAX_VALUE_LENGTH);
 
-function labelsOf({ attributes, events }: Span): string {
+/** The attributes by which spans can be told into groups, and the type of its exception. */
+export function labelsOf({ attributes, events }: Span): Record<string, string> {
   const thrown = events.findLast(({ name }) => name === 'exception')?.attributes['exception.type'];
   const all = { ...(thrown !== undefined && { 'exception.type': thrown }), ...attributes };
   const labels = Object.entries(all).filter(([key, value]) => isLabel(key, value));
-  return JSON.stringify(
-    Object.fromEntries(labels.slice(0, MAX_ATTRIBUTES).map(([key, value]) => [key, String(value)])),
-  );
+  return Object.fromEntries(labels.slice(0, MAX_ATTRIBUTES).map(([key, value]) => [key, String(value)]));
 }
 
 /** Picks a few spans of each operation as they arrive, while they still have their attributes. */
@@ -67,7 +66,7 @@ export class ExamplePicker {
       durationMs: span.durationUs / 1000,
       failed,
       isUnusual,
-      attributes: labelsOf(span),
+      attributes: JSON.stringify(labelsOf(span)),
     };
     this.examples.push({ origin, key, example });
   }

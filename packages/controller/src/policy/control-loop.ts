@@ -110,7 +110,7 @@ export class ControlLoop {
       ...report.operations.map((summary) => operations.get(summary)),
       ...(report.earlierSteps ?? []).map((key) => learner.findOrAdd(service, key)),
     ];
-    addReportedSteps(report, steps, replica);
+    addReportedSteps(learner, report, steps, replica);
     this.joiner.addAnswers(service, report.answers, tick);
   }
 

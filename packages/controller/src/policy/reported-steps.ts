@@ -1,10 +1,12 @@
 import type { Report } from '@spanwise/agent/internal';
+import type { Learner } from '../learning/learner.ts';
 import type { OperationState } from '../learning/operation-state.ts';
 import type { Replica } from '../learning/replica.ts';
 import { entryOf } from '../model/entry-of.ts';
 
 /** `operations` are those that the report's indexes stand for. One that the learner has not taken is undefined. */
 export function addReportedSteps(
+  learner: Learner,
   report: Report,
   operations: readonly (OperationState | undefined)[],
   replica: Replica,
@@ -15,6 +17,7 @@ export function addReportedSteps(
       const step = operations[steps[at] as number];
       if (step) entryOf(byStep, step, () => new Map()).set(steps[at + 1] as number, steps[at + 2] as number);
     }
-    operations[entry]?.addRequests(count, byStep, replica);
+    const operation = operations[entry];
+    if (operation) learner.addRequests(operation, count, byStep, replica);
   }
 }

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { decodeReport, type Report, WireError } from '@spanwise/agent/internal';
 import type { Span } from '../../model/span.ts';
+import { labelsOf } from '../../pipeline/example-picker.ts';
 import { slim } from '../../pipeline/slim-span.ts';
 import type { Letter } from '../../storage/exchange.ts';
 
@@ -13,11 +14,17 @@ export const reportLetter = ({ agentId, sequence }: Report, body: Uint8Array): L
   body,
 });
 
+/** A failed span keeps its labels, which say how it failed. */
+function forLearning(span: Span): Span {
+  const kept = slim(span, span.traceId);
+  return span.failed ? { ...kept, attributes: { ...labelsOf(span), ...kept.attributes } } : kept;
+}
+
 /** The spans have their operations, and only what assembly and learning need. */
 export const spansLetter = (spans: readonly Span[]): Letter => ({
   id: randomUUID(),
   kind: 'spans',
-  body: Buffer.from(JSON.stringify(spans.map((span) => slim(span, span.traceId)))),
+  body: Buffer.from(JSON.stringify(spans.map(forLearning))),
 });
 
 /** Undefined for spans, and for a later wire version, which a controller of a later release has taken. */
