@@ -8,7 +8,7 @@ import ts from 'typescript';
 const ROWS = [
   ['cli', 'report', 'ui'],
   ['runtime', 'replay'],
-  ['http'],
+  ['http', 'alerts'],
   ['receivers', 'storage'],
   ['policy', 'pipeline'],
   ['learning', 'analysis'],
@@ -17,8 +17,8 @@ const ROWS = [
 const ORDER = ROWS.flat();
 /** These run in the browser, or must be able to. */
 const PURE = ['ui', 'learning', 'analysis', 'api', 'model'];
-/** The two files of `config` that read the machine. */
-const READS_THE_MACHINE = /^config\/(load-config|machine-memory)/;
+/** The files of `config` that need Node. */
+const NEEDS_NODE = /^config\/(basic-authorization|load-config|machine-memory)/;
 
 const folderOf = (path) => path.split(sep)[0];
 
@@ -33,7 +33,7 @@ function problemWith(file, specifier) {
   const to = folderOf(target);
   if (to === from || to === '..') return undefined;
   if (to === 'ui' || ORDER.indexOf(to) < ORDER.indexOf(from)) return `${from} must not import from ${to}`;
-  const isTargetPure = PURE.includes(to) || (to === 'config' && !READS_THE_MACHINE.test(target));
+  const isTargetPure = PURE.includes(to) || (to === 'config' && !NEEDS_NODE.test(target));
   return isPure && !isTargetPure ? `${from} may import only pure code` : undefined;
 }
 

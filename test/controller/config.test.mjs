@@ -67,3 +67,7 @@ test("a user's utility is loaded from beside the file, and its faults stop nothi
   expect(warnings).toEqual([expect.stringMatching(/For shop g, .*mine.mjs threw "oops"/)]);
   await expect(learnerSettingsOf({ utilityModule: '/missing.mjs' })).rejects.toThrow(/utilityModule: cannot load/);
 });
+
+test("Kubernetes's variable for a Service named spanwise is not taken for the port", async () => {
+  expect((await loadConfig({}, { SPANWISE_PORT: 'tcp://10.0.0.7:80' })).port).toBe(7411);
+});

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { toOtlp } from '#controller/model/to-otlp';
+import { OtlpShop } from '../support/otlp-shop.mjs';
 import { jsonOf, runCli, scratchFolder, startController } from '../support/processes.mjs';
 import { record, toJsonLines, writeFile } from '../support/recordings.mjs';
 
@@ -29,44 +29,28 @@ test('a file gives the same incidents to both commands, as text too', async () =
 test('an incident keeps its id through a crash, closes, and is still there after another', async () => {
   const args = ['--epoch', '200ms', '--data-dir', scratchFolder()];
   let controller = await startController(args);
-  let batches = 0;
-  /** Sends some requests, and returns the incidents once those have been learned from. */
-  const send = async (delayMs) => {
-    const { withoutAgent } = await controller.get('/api/v1/ranking');
-    const traces = record(1, 40, request(delayMs), ++batches);
-    const shiftUs = (Date.now() - 1000) * 1000 - traces[0][0].startUs;
-    const body = JSON.stringify(toOtlp(traces.flat().map((span) => ({ ...span, startUs: span.startUs + shiftUs }))));
-    await fetch(`${controller.url}/v1/traces`, {
-      method: 'POST',
-      body,
-      headers: { 'content-type': 'application/json' },
-    });
-    await expect.poll(async () => (await controller.get('/api/v1/ranking')).withoutAgent).toBeGreaterThan(withoutAgent);
-    return (await controller.get('/api/v1/incidents')).incidents;
-  };
+  const shop = new OtlpShop(controller, ESCAPING);
   const crash = async () => {
     // An epoch's incidents are stored with its beliefs, or before those of the next.
-    await send(isSlow ? 30 : 0);
+    await shop.send(isSlow ? 30 : 0);
     await expect
       .poll(async () => (await fetch(`${controller.url}/metrics`)).text())
       .toMatch(/^spanwise_unsaved_epochs 0$/m);
     controller.child.kill('SIGKILL');
     await controller.exited;
-    controller = await startController(args);
+    controller = shop.controller = await startController(args);
   };
 
   let isSlow = true;
-  for (let batch = 0; batch < 8; batch++) await send(0);
-  await expect.poll(() => send(30)).toHaveLength(1);
-  const [{ id }] = await send(30);
+  const { id } = await shop.slowDown();
   const top = await runCli(['top', '--url', controller.url], { env: { COLUMNS: '80' } });
   expect(top.stdout).toMatch(/1 open incident[\s\S]*ERRORS/);
   expect(Math.max(...top.stdout.split('\n').map((line) => line.length))).toBeLessThanOrEqual(80);
 
   await crash();
-  expect(await send(30)).toMatchObject([{ id }]);
+  expect(await shop.send(30)).toMatchObject([{ id }]);
   isSlow = false;
-  await expect.poll(() => send(0)).toMatchObject([{ id, outcome: 'recovered' }]);
+  await expect.poll(() => shop.send(0)).toMatchObject([{ id, outcome: 'recovered' }]);
   await crash();
   expect(await jsonOf(runCli(['incidents', '--json', '--url', controller.url]))).toMatchObject({
     incidents: [{ id, outcome: 'recovered' }],

@@ -1,6 +1,7 @@
-export type IncidentKind = 'latency' | 'errors' | 'calls' | 'queueing' | 'saturation';
+export const INCIDENT_KINDS = ['latency', 'errors', 'calls', 'queueing', 'saturation'] as const;
+export type IncidentKind = (typeof INCIDENT_KINDS)[number];
 
-/** Why an incident closed. `accepted` means that it lasted, and is now taken as normal. */
+/** Why an incident closed. `accepted` means that it is now taken as normal, because it lasted or an operator said so. */
 export type Outcome = 'recovered' | 'trafficEnded' | 'accepted';
 
 export interface Cause {
@@ -76,3 +77,10 @@ export interface Incidents {
   /** Open and closed, the greatest impact first. */
   readonly incidents: readonly Incident[];
 }
+
+/** The incident with an id, or the one that it proved to be an effect of. */
+export const findIncident = (incidents: readonly Incident[], id: string): Incident | undefined =>
+  incidents.find((incident) => incident.id === id || incident.mergedIds?.includes(id));
+
+export const overlaps = ({ startMs, endMs = Infinity }: Incident, fromMs: number, toMs: number): boolean =>
+  startMs <= toMs && endMs >= fromMs;

@@ -4,6 +4,7 @@ import { noteOutliving } from '../model/self-time.ts';
 import type { Span } from '../model/span.ts';
 import type { Candidate, Trace } from '../model/trace.ts';
 import type { SpanNode } from '../model/tree.ts';
+import type { Incident } from './incidents.ts';
 import type { Overview } from './ranking.ts';
 
 /** Its parent's place, its repaired start and end, its resource's place, and the rest. */
@@ -24,6 +25,7 @@ export interface ReportData extends PackedTraces {
   readonly flows: Record<string, string>;
   /** From a replay of all of them. */
   readonly overview: Overview;
+  readonly incidents: readonly Incident[];
 }
 
 /** Packs traces one at a time, and gathers the resources that they share. */

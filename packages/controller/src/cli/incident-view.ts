@@ -1,32 +1,11 @@
-import type { Effect, EndpointImpact, Figures, Incident, Outcome } from '../api/incidents.ts';
+import { figuresText, stateText } from '../api/incident-wording.ts';
+import type { Effect, EndpointImpact, Incident } from '../api/incidents.ts';
 import { counted, milliseconds, percent } from '../model/wording.ts';
 import { wrapped } from './wrap.ts';
 
 const MOST_LISTED = 4;
-const OUTCOMES: Record<Outcome, string> = {
-  recovered: 'recovered',
-  trafficEnded: 'its traffic ended',
-  accepted: 'accepted as normal',
-};
-const FIGURES: Record<Figures['measure'], [title: string, write: (value: number) => string]> = {
-  selfTimeMs: ['self time', milliseconds],
-  errorRate: ['errors', percent],
-  callsPerRequest: ['calls a request', String],
-  queueWaitMs: ['queue wait', milliseconds],
-  unreported: ['calls unreported', percent],
-};
 
 const timeOf = (ms: number): string => `${new Date(ms).toISOString().slice(0, 19).replace('T', ' ')} UTC`;
-
-function lengthOf(ms: number): string {
-  if (ms < 120_000) return `${Math.round(ms / 1000)} s`;
-  return ms < 7_200_000 ? `${Math.round(ms / 60_000)} min` : `${(ms / 3_600_000).toFixed(1)} h`;
-}
-
-function figuresText({ measure, before, after }: Figures): string {
-  const [title, write] = FIGURES[measure];
-  return `${title} ${write(before)} → ${write(after)}`;
-}
 
 function endpointText({ service, operation, usualMs, addedMs, failedShare }: EndpointImpact): string {
   const time = `${addedMs < 0 ? '−' : '+'}${milliseconds(Math.abs(addedMs))} on ${milliseconds(usualMs)}`;
@@ -46,10 +25,8 @@ function listed(title: string, items: readonly string[], width: number): string[
   return lines.map((line, at) => (at === 0 ? margin + line.slice(margin.length) : line));
 }
 
-function headlineOf({ id, kind, startMs, endMs, outcome = 'recovered' }: Incident): string {
-  const state = endMs === undefined ? 'open' : `${lengthOf(endMs - startMs)}, ${OUTCOMES[outcome]}`;
-  return `${id}  ${kind}  ${timeOf(startMs)}, ${state}`;
-}
+const headlineOf = (incident: Incident): string =>
+  `${incident.id}  ${incident.kind}  ${timeOf(incident.startMs)}, ${stateText(incident)}`;
 
 function linesOf(incident: Incident, width: number): string[] {
   const { summary, endpoints, effects, attributes, examples } = incident;

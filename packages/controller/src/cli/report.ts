@@ -1,7 +1,9 @@
 import { basename } from 'node:path';
 import { Command } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
+import type { ReportData } from '../api/report-data.ts';
 import { loadConfig } from '../config/load-config.ts';
+import type { LearnerSettings } from '../learning/settings.ts';
 import { counted, grouped, printable } from '../model/wording.ts';
 import { learnerSettingsOf } from '../policy/learner-settings.ts';
 import { isJaegerUrl } from '../receivers/jaeger-api/jaeger-source.ts';
@@ -20,6 +22,11 @@ const RANKING_ROWS = 200;
 
 type Flags = { output: string; maxSpans: number; json?: boolean };
 
+function learnFrom(order: TimeOrder, settings: LearnerSettings): Pick<ReportData, 'overview' | 'incidents'> {
+  const core = replay(order.sorted(), { settings, seed: 1 });
+  return { overview: core.overview(RANKING_ROWS), incidents: core.learner.incidents.all() };
+}
+
 async function run(paths: string[], flags: Flags): Promise<void> {
   collectGarbageEarly();
   const { output } = flags;
@@ -34,7 +41,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     tracesRead += Number(!isLate);
     if (!isLate) sample.offer(spans);
   }
-  const overview = replay(order.sorted(), { settings, seed: 1 }).overview(RANKING_ROWS);
+  const learned = learnFrom(order, settings);
   const kept = sample.trim();
   // A report is passed around, so it names no folder, and no address with its password.
   const inputs = paths.map((path) => (isJaegerUrl(path) ? 'Jaeger' : path === '-' ? 'standard input' : basename(path)));
@@ -42,7 +49,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     input.warnings.length > 0
       ? [`Reading gave ${counted(input.warnings.length, 'warning')}, which "spanwise inspect" lists.`]
       : [];
-  const summary = { version: manifest.version, inputs, tracesRead, warnings, flows: config.flows, overview };
+  const summary = { version: manifest.version, inputs, tracesRead, warnings, flows: config.flows, ...learned };
   const page = await reportPage(summary, sample.pickFrom(order.sorted(), settings.epsilon));
   order.close();
   writeOutput(output, page);

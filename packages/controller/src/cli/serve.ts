@@ -70,6 +70,7 @@ export function command(): Command {
     'allowUnauthenticated',
     'jaegerUrl',
     'jaegerEvery',
+    'publicUrl',
     'logLevel',
     ...LEARNER_FLAGS,
   ]).action(serve);

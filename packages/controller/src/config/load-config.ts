@@ -68,6 +68,12 @@ function fromText(key: string, text: string | boolean): unknown {
   return text.trim() === '' || Number.isNaN(Number(text)) ? text : Number(text);
 }
 
+/** Kubernetes gives every pod `SPANWISE_PORT=tcp://…` when there is a Service named spanwise. That is no setting. */
+function variableFor(key: string, env: NodeJS.ProcessEnv): string | undefined {
+  const text = env[variableOf(key)];
+  return !text || (key === 'port' && text.startsWith('tcp://')) ? undefined : text;
+}
+
 /** Flags win over variables, and variables over the file. Every problem is reported at once, with its place. */
 export async function loadConfig(flags: Record<string, unknown>, env: NodeJS.ProcessEnv): Promise<Config> {
   const path = (flags.config as string | undefined) ?? env.SPANWISE_CONFIG;
@@ -76,7 +82,7 @@ export async function loadConfig(flags: Record<string, unknown>, env: NodeJS.Pro
   const sources = new Map<PropertyKey | undefined, string>();
   for (const key of Object.keys(SETTINGS).filter(isSimple)) {
     const flag = flags[key] as string | boolean | undefined;
-    const text = flag ?? (env[variableOf(key)] || undefined);
+    const text = flag ?? variableFor(key, env);
     if (text === undefined) continue;
     values[key] = fromText(key, text);
     sources.set(key, flag === undefined ? variableOf(key) : flagOf(key));

@@ -38,6 +38,9 @@ export interface Config
   maxBodySize?: number;
   jaegerUrl?: string;
   jaegerEvery: number;
+  publicUrl?: string;
+  webhookUrl?: string;
+  alertmanagerUrl?: string;
   traceWindow: number;
   epoch: number;
   utility: (typeof UTILITY_NAMES)[number];
@@ -70,6 +73,8 @@ const text = z.string({ error: 'must be text' }).min(1, { error: 'must not be em
 const token = z
   .string({ error: 'must be text' })
   .regex(/^[!-~]+$/, { error: 'must be printable ASCII with no spaces' });
+const isHttpUrl = (value: string): boolean => /^https?:\/\//i.test(value) && URL.canParse(value);
+const httpUrl = text.refine(isHttpUrl, { error: 'must be an http or https URL' });
 const flag = z.boolean({ error: 'must be true or false' }).default(false);
 const mapOf = <Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape> =>
   z.strictObject(shape, { error: `must be a map with the keys ${Object.keys(shape).join(', ')}` });
@@ -160,6 +165,18 @@ export const SETTINGS: Record<keyof Config, z.ZodType> = {
     .optional()
     .describe('A Jaeger query service to poll for traces.'),
   jaegerEvery: duration(100, DAY_MS, 30_000).describe('The time between polls of Jaeger.'),
+  publicUrl: httpUrl
+    .optional()
+    .describe(
+      "The address at which people open the UI, for the links in alerts. By default it is the controller's own.",
+    ),
+  webhookUrl: httpUrl.optional().describe('Gets a POST when an incident opens or closes. A Slack webhook will do.'),
+  alertmanagerUrl: text
+    .refine((urls) => urls.split(',').every((url) => isHttpUrl(url.trim())), {
+      error: 'must be http or https URLs, with commas between them',
+    })
+    .optional()
+    .describe('An Alertmanager to send open incidents to. For a cluster, list them all with commas between them.'),
   logLevel: choice(['debug', 'info', 'warn', 'error', 'silent']).default('info').describe('How much to log.'),
   epoch: duration(MIN_EPOCH_MS, MAX_EPOCH_MS, DEFAULTS.epochMs).describe('The length of one round of learning.'),
   percentile: number(0, 100)

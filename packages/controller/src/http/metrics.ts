@@ -7,6 +7,7 @@ import type { OperationState } from '../learning/operation-state.ts';
 import { addToBuckets, BUCKETS_US } from '../model/duration-buckets.ts';
 import { printable } from '../model/wording.ts';
 import type { ControlLoop } from '../policy/control-loop.ts';
+import { AlertMetrics } from './alert-metrics.ts';
 import type { StoreStatus } from './route.ts';
 
 export interface Watched {
@@ -79,6 +80,7 @@ export class Metrics {
   readonly storeBytes: Gauge;
   readonly jaegerFailures: Counter;
   private readonly registry = new Registry();
+  readonly alerts: AlertMetrics = new AlertMetrics(this.registry);
   private readonly refusals: Counter<'reason'>;
   private readonly control: ControlLoop;
   private readonly totals = new WeakMap<OperationState, Totals>();

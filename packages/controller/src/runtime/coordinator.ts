@@ -2,6 +2,7 @@ import { Histogram, type Policy, type Report } from '@spanwise/agent/internal';
 import type { Limits } from '../config/limits.ts';
 import type { ControlLoop } from '../policy/control-loop.ts';
 import { ReportDeduplication } from '../policy/report-deduplication.ts';
+import { acceptedIncidents } from '../storage/accepted-incidents.ts';
 import { pinsByKey } from '../storage/saved-pins.ts';
 import type { RecoveryReader, StateReader, StoreWriter } from '../storage/store.ts';
 import { IncidentSaver } from './incident-saver.ts';
@@ -28,9 +29,9 @@ export abstract class Coordinator {
   pipelineCounts: Omit<EpochOutcome, 'assembled'> = { openTraces: 0, judged: 0, anomalous: 0 };
   /** Told of each new policy that agents are to get. */
   onPolicy: (service: string, policy: Policy) => void = () => {};
+  readonly incidentSaver: IncidentSaver;
   protected readonly parts: CoordinatorParts;
   protected readonly saver: LearnerSaver;
-  private readonly incidentSaver: IncidentSaver;
   private readonly stored = new ReportDeduplication();
   private readonly storing = new Map<string, Promise<void>>();
   private saving: Promise<void> | undefined;
@@ -60,8 +61,8 @@ export abstract class Coordinator {
   /** `isLast` is for a controller that is stopping. */
   abstract learn(isLast: boolean): Promise<void>;
 
-  /** After the saved pins have changed. */
-  abstract applyPins(): Promise<void>;
+  /** After an operator has changed a pin or accepted an incident. */
+  abstract applyOverrides(): Promise<void>;
 
   /** Brings back what had been learned, and the traces that were still being assembled. */
   async recover(): Promise<void> {
@@ -70,7 +71,7 @@ export abstract class Coordinator {
     threads.catch(() => {});
     await this.saver.restore();
     await this.incidentSaver.restore();
-    await this.loadPins();
+    await this.loadOverrides();
     await runInSlices(control.reallocate());
     for (const receipt of await store.receipts())
       for (const reports of [this.stored, control.reports]) reports.add(receipt);
@@ -103,8 +104,12 @@ export abstract class Coordinator {
     if (written.some((outcome) => outcome.status === 'fulfilled' && outcome.value)) health.succeeded();
   }
 
-  protected async loadPins(): Promise<void> {
-    this.parts.control.learner.savedPins = await pinsByKey(this.parts.store);
+  /** The pins, and the incidents that were accepted. */
+  protected async loadOverrides(): Promise<void> {
+    const { control, store } = this.parts;
+    const [pins, accepted] = await Promise.all([pinsByKey(store), acceptedIncidents(store)]);
+    control.learner.savedPins = pins;
+    for (const [id, atMs] of accepted) control.learner.incidents.accept(id, atMs);
   }
 
   protected isStored(report: Report): boolean {

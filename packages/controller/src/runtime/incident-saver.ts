@@ -8,6 +8,7 @@ const LISTS = ['open', 'closed'] as const;
 export class IncidentSaver {
   private readonly log: IncidentLog;
   private readonly store: StateReader & StoreWriter;
+  private latestWrite: Promise<unknown> = Promise.resolve();
   private saved = { open: 0, closed: 0 };
 
   constructor(log: IncidentLog, store: StateReader & StoreWriter) {
@@ -21,8 +22,14 @@ export class IncidentSaver {
     this.log.restore(await read(STATES.open), await read(STATES.closed));
   }
 
-  /** Whether there was anything to write. */
-  async save(): Promise<boolean> {
+  /** Whether there was anything to write. Writes take turns, so that an older state never replaces a newer. */
+  save(): Promise<boolean> {
+    const saving = this.latestWrite.then(() => this.write());
+    this.latestWrite = saving.catch(() => {});
+    return saving;
+  }
+
+  private async write(): Promise<boolean> {
     const { log } = this;
     const revisions = { ...log.revisions };
     const changed = LISTS.filter((list) => revisions[list] !== this.saved[list]);

@@ -71,8 +71,8 @@ export class LocalCoordinator extends Coordinator {
     await runInSlices(control.closeEpoch(Date.now()));
   }
 
-  async applyPins(): Promise<void> {
-    await this.loadPins();
+  async applyOverrides(): Promise<void> {
+    await this.loadOverrides();
     await runInSlices(this.parts.control.reallocate());
   }
 

@@ -9,6 +9,7 @@ import { flowRoutes } from '../http/routes/flows.ts';
 import { healthRoutes } from '../http/routes/health.ts';
 import { importRoute } from '../http/routes/import.ts';
 import { incidentRoutes } from '../http/routes/incidents.ts';
+import { muteRoutes } from '../http/routes/mutes.ts';
 import { operatorRoutes } from '../http/routes/operator.ts';
 import { otlpRoute } from '../http/routes/otlp.ts';
 import { pinRoutes } from '../http/routes/pins.ts';
@@ -65,9 +66,10 @@ export function routesOf(wiring: Wiring): Route[] {
       tags: (operation, signal) => queries.runUntil(signal, 'tags', operation),
       explodingNames: () => pipeline.run('explodingNames'),
     }),
-    ...incidentRoutes(() => control.learner.incidents.all()),
+    ...incidentRoutes({ store, all: () => control.learner.incidents.all(), apply: () => coordinator.applyOverrides() }),
+    ...muteRoutes(store),
     ...steeringRoutes({ control, store, roster, health, bodyBytes: limits.bodyBytes }),
-    ...pinRoutes({ store, ranked, apply: () => coordinator.applyPins().then(() => waiters.wakeThoseWithNews()) }),
+    ...pinRoutes({ store, ranked, apply: () => coordinator.applyOverrides().then(() => waiters.wakeThoseWithNews()) }),
     ...analysisRoutes({
       analyse: (name, given, signal) => queries.runUntil(signal, 'analyse', name, given),
       liveAnomalies: () => pipeline.run('liveAnomalies'),

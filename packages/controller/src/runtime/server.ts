@@ -9,6 +9,7 @@ import type { ControlLoop } from '../policy/control-loop.ts';
 import { PolicyWaiters } from '../policy/policy-waiters.ts';
 import { JaegerSource } from '../receivers/jaeger-api/jaeger-source.ts';
 import type { OpenStore } from '../storage/open-store.ts';
+import { runAlerting } from './alerting.ts';
 import { runBackgroundWork } from './background-work.ts';
 import { SharedCoordinator } from './cluster/shared-coordinator.ts';
 import { EpochLoop } from './epoch-loop.ts';
@@ -99,6 +100,15 @@ async function serve(options: ServerOptions, threads: Threads): Promise<RunningS
       signal,
       isLeader: () => coordinator.isLeader,
     }),
+    runAlerting(
+      {
+        ...{ store, config, url, log, metrics: metrics.alerts },
+        incidents: () => control.learner.incidents.all(),
+        saveIncidents: () => coordinator.incidentSaver.save(),
+        isLeader: () => coordinator.isLeader,
+      },
+      signal,
+    ),
     shared &&
       repeat(FOLLOW_EVERY_MS, signal, () =>
         shared.follow().then(

@@ -11,6 +11,7 @@ import { SessionContext } from './state/session.ts';
 import { rangeOf } from './state/time-range.ts';
 import { ArchitectureView } from './views/architecture/architecture.tsx';
 import { EndpointView } from './views/endpoint/endpoint.tsx';
+import { IncidentView } from './views/incident/incident.tsx';
 import { OperationView } from './views/operation/operation.tsx';
 import { OverviewView } from './views/overview/overview.tsx';
 import { SearchView } from './views/trace/search.tsx';
@@ -21,6 +22,7 @@ const REFRESH_MS = { least: 2000, most: 10_000 };
 
 const VIEWS = new Map<string, [title: string, View: () => JSX.Element]>([
   ['overview', ['Overview', OverviewView]],
+  ['incident', ['Incident', IncidentView]],
   ['operation', ['Operation', OperationView]],
   ['endpoint', ['Endpoints', EndpointView]],
   ['architecture', ['Architecture', ArchitectureView]],

@@ -1,5 +1,8 @@
+import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import type { Incident, Incidents } from '../../api/incidents.ts';
+import { findIncident, type Incident, type Incidents, overlaps } from '../../api/incidents.ts';
+import { saveAccepted } from '../../storage/accepted-incidents.ts';
+import type { StateReader, StoreWriter } from '../../storage/store.ts';
 import { HttpError } from '../http-error.ts';
 import { type Route, route } from '../route.ts';
 import { count, time } from './query-values.ts';
@@ -7,8 +10,21 @@ import { count, time } from './query-values.ts';
 const involves = ({ cause, endpoints }: Incident, service: string): boolean =>
   [cause, ...endpoints].some((each) => each.service === service);
 
-/** `all` gives the greatest impact first. */
-export const incidentRoutes = (all: () => readonly Incident[]): Route[] => [
+export interface IncidentParts {
+  readonly store: StateReader & StoreWriter;
+  /** The greatest impact first. */
+  all(): readonly Incident[];
+  /** Closes those that are stored as accepted. */
+  apply(): Promise<void>;
+}
+
+function incidentIn(request: FastifyRequest, incidents: readonly Incident[]): Incident {
+  const found = findIncident(incidents, (request.params as { id: string }).id);
+  if (found === undefined) throw new HttpError(404, 'there is no such incident');
+  return found;
+}
+
+export const incidentRoutes = ({ store, all, apply }: IncidentParts): Route[] => [
   route({
     method: 'GET',
     path: '/api/v1/incidents',
@@ -25,8 +41,7 @@ export const incidentRoutes = (all: () => readonly Incident[]): Route[] => [
     handle({ query: { from = 0, to = Infinity, service, open, limit } }): Incidents {
       if (from >= to) throw new HttpError(400, 'from: must be before to');
       const fits = (incident: Incident): boolean =>
-        incident.startMs <= to &&
-        (incident.endMs ?? Infinity) >= from &&
+        overlaps(incident, from, to) &&
         (service === undefined || involves(incident, service)) &&
         (open === undefined || open === String(incident.endMs === undefined));
       return { incidents: all().filter(fits).slice(0, limit) };
@@ -38,11 +53,23 @@ export const incidentRoutes = (all: () => readonly Incident[]): Route[] => [
     summary: 'One incident',
     access: 'operator',
     answers: { 200: 'The incident, or the one that it proved to be an effect of', 404: 'No such incident' },
-    handle({ request }): Incident {
-      const { id } = request.params as { id: string };
-      const found = all().find((incident) => incident.id === id || incident.mergedIds?.includes(id));
-      if (found === undefined) throw new HttpError(404, 'there is no such incident');
-      return found;
+    handle: ({ request }) => incidentIn(request, all()),
+  }),
+  route({
+    method: 'POST',
+    path: '/api/v1/incidents/:id/accept',
+    summary: 'Close an incident, and take its level as normal from now on',
+    access: 'operator',
+    answers: {
+      200: 'The incident. On ClickHouse it closes with the next epoch',
+      404: 'No such incident',
+      409: 'It has ended by itself',
+    },
+    async handle({ request }): Promise<Incident> {
+      const { id, endMs, outcome } = incidentIn(request, all());
+      if (endMs !== undefined && outcome !== 'accepted') throw new HttpError(409, 'this incident has already ended');
+      if (endMs === undefined) await saveAccepted(store, id, Date.now()).then(apply);
+      return incidentIn(request, all());
     },
   }),
 ];

@@ -58,6 +58,7 @@ export class IncidentLog {
   private readonly live = new WeakMap<IncidentRecord, Live>();
   /** Until then, a change that has been an incident's effect opens none of its own. */
   private readonly explainedUntilMs = new Map<string, number>();
+  private acceptedKeys = new Set<string>();
   private firstMs: number | undefined;
 
   /** Open and closed, the greatest impact first. */
@@ -111,6 +112,21 @@ export class IncidentLog {
     for (const [key, untilMs] of this.explainedUntilMs) if (untilMs < nowMs) this.explainedUntilMs.delete(key);
     if (taken.size > 0) this.revisions.open++;
     return { incidents: new Set(taken.keys()), formerEffectKeys };
+  }
+
+  /** Closes one, if it is open. Its changes become the baseline in the next epoch. */
+  accept(id: string, atMs: number): void {
+    const record = this.open.find(({ incident }) => incident.id === id);
+    if (record === undefined) return;
+    for (const key of [record.headKey, ...record.effectKeys]) this.acceptedKeys.add(key);
+    this.close(record, { outcome: 'accepted', atMs });
+  }
+
+  /** The keys of the changes in the incidents that have been accepted since the last time. */
+  takeAcceptedKeys(): ReadonlySet<string> {
+    const { acceptedKeys } = this;
+    this.acceptedKeys = new Set();
+    return acceptedKeys;
   }
 
   /** Into a log that has seen nothing yet. A crash between two writes can leave an incident in both lists. */
@@ -230,7 +246,10 @@ export class IncidentLog {
     // After a restart its cause may have to alarm again, if the learner was saved before it began.
     if (live === undefined && nowMs - (this.firstMs as number) < TRAFFIC_ENDED.ms) return;
     const ending = live?.draining?.ending ?? this.endingOf(record);
-    const { outcome, atMs } = ending ?? { outcome: 'recovered', atMs: record.seenMs };
+    this.close(record, ending ?? { outcome: 'recovered', atMs: record.seenMs });
+  }
+
+  private close(record: IncidentRecord, { outcome, atMs }: NonNullable<Signal['ending']>): void {
     const endMs = Math.round(Math.max(atMs, record.incident.startMs));
     this.open = this.open.filter((other) => other !== record);
     this.closed.push({ ...record, effectKeys: [], incident: { ...record.incident, endMs, outcome } });

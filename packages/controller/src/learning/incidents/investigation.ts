@@ -91,12 +91,16 @@ export function* investigate(log: IncidentLog, scene: Scene): Generator<number> 
   const assessed = changes.length === 0 ? [] : assess(changes, scene, MOST_CHANGES);
   yield changes.length;
   for (const { signal } of assessed.filter(isEarlyFall)) signal.accept(nowMs);
-  const groups = groupByCause(
+  const found = groupByCause(
     assessed.filter((change) => !isEarlyFall(change)),
     operations,
     scene.epochMs,
   ).map((group) => weighedAsOne(group, scene.leastImpact));
   yield assessed.length;
+  const acceptedKeys = log.takeAcceptedKeys();
+  const accepted = found.filter(({ head }) => acceptedKeys.has(head.key));
+  for (const { signal } of accepted.flatMap(({ members }) => members)) signal.accept(nowMs);
+  const groups = found.filter((group) => !accepted.includes(group));
   const update = log.update(groups, (group) => describe(group, scene), nowMs);
   const { incidents } = update;
   notePressure(assessed, incidents, nowMs);

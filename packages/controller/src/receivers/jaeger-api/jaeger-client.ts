@@ -1,5 +1,5 @@
-import { unescape as percentDecoded } from 'node:querystring';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { basicAuthorization } from '../../config/basic-authorization.ts';
 import { isObject } from '../../model/json-object.ts';
 import { reasonOf } from '../../model/user-error.ts';
 import { textIn } from '../formats/json-values.ts';
@@ -12,16 +12,14 @@ class Passing extends Error {}
 /** Asks Jaeger's query service for JSON, and tries again when it is busy or out of reach. */
 export class JaegerClient {
   private readonly base: string;
-  private readonly headers: Record<string, string> = {};
+  private readonly headers: Record<string, string>;
   private readonly signal: AbortSignal | undefined;
 
   constructor(url: URL, token: string | undefined, signal?: AbortSignal) {
     // The address of a search in Jaeger's own UI works too.
     this.base = url.origin + url.pathname.replace(/\/(?:search|api(?:\/traces)?)?\/?$/, '');
     this.signal = signal;
-    const credentials = percentDecoded(`${url.username}:${url.password}`);
-    if (url.username) this.headers.authorization = `Basic ${Buffer.from(credentials).toString('base64')}`;
-    if (token) this.headers.authorization = `Bearer ${token}`;
+    this.headers = token ? { authorization: `Bearer ${token}` } : basicAuthorization(url);
   }
 
   async list(path: string): Promise<unknown[]> {

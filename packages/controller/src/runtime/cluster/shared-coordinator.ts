@@ -85,7 +85,7 @@ export class SharedCoordinator extends Coordinator {
     this.nextEpoch = Math.max(this.nextEpoch, this.epochs.at(Date.now() - CATCH_UP_MS.all));
     const epochsPerRead = Math.ceil(CATCH_UP_MS.read / control.settings.epochMs);
     try {
-      await this.loadPins();
+      await this.loadOverrides();
       while (this.nextEpoch <= due) await this.readUpTo(Math.min(due, this.nextEpoch + epochsPerRead - 1));
       await health.watch(this.board.publish(due, control.policies));
       health.shardsDown = await this.exchange.shardsDown();
@@ -96,7 +96,7 @@ export class SharedCoordinator extends Coordinator {
   }
 
   /** They take effect with the next epoch, on all controllers alike. */
-  async applyPins(): Promise<void> {}
+  async applyOverrides(): Promise<void> {}
 
   /** Takes up the policies that other controllers have published. Call it several times an epoch. */
   follow(): Promise<void> {

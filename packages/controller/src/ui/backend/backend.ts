@@ -12,7 +12,9 @@ import type { Listing } from '../../analysis/selection/source.ts';
 import type { Diff } from '../../analysis/text/diff.ts';
 import type { Explanation } from '../../analysis/text/explain.ts';
 import type { TraceView } from '../../analysis/traces/trace-view.ts';
+import type { Mute } from '../../api/alerts.ts';
 import type { History } from '../../api/history.ts';
+import type { Incident, Incidents } from '../../api/incidents.ts';
 import type { SavedPin } from '../../api/pins.ts';
 import type { Overview } from '../../api/ranking.ts';
 import type { AgentRow, Status } from '../../api/status.ts';
@@ -28,6 +30,8 @@ export interface Answers {
   trends: { trends: (OperationName & { points: BeliefPoint[] })[] };
   agents: { count: number; agents: AgentRow[] };
   pins: { pins: SavedPin[] };
+  incidents: Incidents;
+  mutes: { mutes: Mute[] };
   history: History;
   operation: OperationSpans;
   endpoints: Endpoints;
@@ -42,6 +46,7 @@ export interface Answers {
   traces: Listing;
   explain: Explanation;
   diff: Diff;
+  [incident: `incidents/${string}`]: Incident;
   [trace: `traces/${string}`]: TraceView;
 }
 

@@ -1,6 +1,7 @@
 import { ANALYSES } from '../../analysis/catalogue.ts';
 import { MemorySource } from '../../analysis/selection/source.ts';
 import { traceView } from '../../analysis/traces/trace-view.ts';
+import { findIncident, overlaps } from '../../api/incidents.ts';
 import { type ReportData, unpackTraces } from '../../api/report-data.ts';
 import type { Status } from '../../api/status.ts';
 import { isUnbroken, mainRoot } from '../../model/trace.ts';
@@ -16,6 +17,12 @@ export function reportBackend(data: ReportData): Backend {
     .map(({ trace }) => Math.floor((trace.originUs + mainRoot(trace).start) / 1000))
     .sort((a, b) => a - b);
   const extent = { fromMs: starts.find((start) => start > 0) ?? 0, toMs: (starts.at(-1) ?? 0) + 1 };
+  const traceIds = new Set(candidates.map(({ trace }) => trace.traceId));
+  const amongHeld = (ids: readonly string[]): string[] => ids.filter((id) => traceIds.has(id));
+  const incidents = data.incidents.map(({ examples: { before, during }, ...incident }) => ({
+    ...incident,
+    examples: { before: amongHeld(before), during: amongHeld(during) },
+  }));
   const status: Status = { version: data.version, nowMs: extent.toMs, epochMs: 0, extent };
 
   async function answer(route: string, given: Record<string, string>): Promise<unknown> {
@@ -29,6 +36,15 @@ export function reportBackend(data: ReportData): Backend {
           .filter((row) => (given.service ?? row.service) === row.service)
           .slice(0, Number(given.limit ?? Infinity)),
       };
+    if (route === 'incidents')
+      return {
+        incidents: incidents.filter((each) => overlaps(each, Number(given.from ?? 0), Number(given.to ?? Infinity))),
+      };
+    if (route.startsWith('incidents/'))
+      return (
+        findIncident(incidents, route.replace('incidents/', '')) ??
+        Promise.reject(new Error('This report has no such incident.'))
+      );
     const analysis = ANALYSES.find(({ name }) => name === route);
     if (analysis) return analysis.run(source, given, status.nowMs);
     const traceId = route.replace('traces/', '').toLowerCase().padStart(32, '0');

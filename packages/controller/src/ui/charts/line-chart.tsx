@@ -22,6 +22,7 @@ interface Props<Point> {
   series: readonly Series<Point>[];
   format(value: number): string;
   max?: number;
+  shaded?: readonly [fromMs: number, toMs: number];
 }
 
 /** The legend gives the values under the pointer or the keyboard's cursor, and otherwise the latest. */
@@ -32,6 +33,7 @@ export function LineChart<Point extends { timeMs: number }>({
   series,
   format,
   max,
+  shaded,
 }: Props<Point>): JSX.Element {
   const [width, measure] = useWidth();
   const [cursor, setCursor] = useState<number>();
@@ -45,6 +47,8 @@ export function LineChart<Point extends { timeMs: number }>({
   const gap = 4 * (gaps.sort((a, b) => a - b)[gaps.length >> 1] ?? 0);
   const along = (value: (point: Point) => number): [number, number][] =>
     points.map((point) => [x(point.timeMs), y(value(point))]);
+  // A point stands at the start of its step, and for all of it.
+  const [shadedFrom = 0, shadedTo = 0] = shaded?.map((ms) => x.copy().clamp(true)(ms - stepMs / 2)) ?? [];
   const index = Math.min(cursor ?? Infinity, points.length - 1);
   const shown = points[index] as Point;
 
@@ -86,6 +90,15 @@ export function LineChart<Point extends { timeMs: number }>({
         <svg width="100%" height={HEIGHT} aria-hidden="true">
           {width > 0 && (
             <>
+              {shaded && (
+                <rect
+                  class="shaded"
+                  x={shadedFrom}
+                  width={Math.max(2, shadedTo - shadedFrom)}
+                  y={MARGIN.top}
+                  height={HEIGHT - MARGIN.top - MARGIN.bottom}
+                />
+              )}
               <Axes x={x} height={HEIGHT} yTicks={y.ticks(4).map((tick) => ({ y: y(tick), text: format(tick) }))} />
               {series.map(({ label: name, value, spread }, line) => (
                 <g key={name}>

@@ -9,7 +9,7 @@ import { PeriodFields, Select } from './controls.tsx';
 
 const THEMES = { '': 'System theme', light: 'Light', dark: 'Dark' };
 const SECTIONS = [
-  ['Overview', 'overview', 'operation'],
+  ['Overview', 'overview', 'incident', 'operation'],
   ['Endpoints', 'endpoint'],
   ['Architecture', 'architecture'],
   ['Traces', 'traces', 'trace'],

@@ -9,3 +9,5 @@ export const endpointHref = (endpoint: Named | string): string =>
   hrefTo('endpoint', { endpoint: typeof endpoint === 'string' ? endpoint : labelOf(endpoint) });
 
 export const traceHref = (id: string, span?: string): string => hrefTo('trace', { id, span });
+
+export const incidentHref = (id: string): string => hrefTo('incident', { id });

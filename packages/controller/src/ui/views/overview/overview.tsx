@@ -11,6 +11,7 @@ import { endpointHref, operationHref } from '../../state/links.ts';
 import { useSession } from '../../state/session.ts';
 import { type Query, useQuery } from '../../state/use-query.ts';
 import { EndpointTable } from '../endpoint/endpoint-table.tsx';
+import { IncidentList } from '../incident/incident-list.tsx';
 import { Agents } from './agents.tsx';
 import { Verdict } from './verdict.tsx';
 import { Welcome } from './welcome.tsx';
@@ -152,6 +153,7 @@ export function OverviewView(): JSX.Element {
           <Text>{`${backend.report.note} Read from ${backend.report.inputs.join(', ')}.`}</Text>
         </p>
       )}
+      <IncidentList />
       <Ranking query={query} />
       {!backend.report && (
         <div class="pair">

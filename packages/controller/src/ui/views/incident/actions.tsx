@@ -1,0 +1,47 @@
+import type { JSX } from 'preact';
+import { covers } from '../../../api/alerts.ts';
+import type { Incident } from '../../../api/incidents.ts';
+import { DAY_MS } from '../../../model/time-units.ts';
+import { clockText } from '../../parts/times.ts';
+import { useSession } from '../../state/session.ts';
+import { useAction, useQuery } from '../../state/use-query.ts';
+
+const ACCEPT_QUESTION = 'Close this incident, and take the present level as normal from now on? This cannot be undone.';
+
+export function Actions({ incident }: { incident: Incident }): JSX.Element {
+  const { backend, status } = useSession();
+  const { error, run } = useAction();
+  const mute = useQuery('mutes', {}).data?.mutes.find((each) => covers(each, incident));
+  const { service, operation } = mute ?? incident.cause;
+  const subject = operation === undefined ? 'service' : 'operation';
+  const setMute = (method: 'PUT' | 'DELETE', until?: number): void =>
+    run(() => backend.change(method, 'mutes', { service, operation, until }));
+  const accept = (): void => {
+    if (confirm(ACCEPT_QUESTION))
+      run(() => backend.change('POST', `incidents/${encodeURIComponent(incident.id)}/accept`, {}));
+  };
+  return (
+    <>
+      {incident.endMs === undefined && (
+        <button type="button" onClick={accept}>
+          Accept as normal
+        </button>
+      )}
+      <button type="button" onClick={() => (mute ? setMute('DELETE') : setMute('PUT', status.nowMs + DAY_MS))}>
+        {mute
+          ? `Unmute this ${subject}${mute.untilMs ? ` (muted until ${clockText(mute.untilMs)})` : ''}`
+          : `Mute this ${subject} for a day`}
+      </button>
+      {!mute && (
+        <button type="button" onClick={() => setMute('PUT')}>
+          Mute it for good
+        </button>
+      )}
+      {error && (
+        <span class="problem" role="alert">
+          {error}
+        </span>
+      )}
+    </>
+  );
+}
