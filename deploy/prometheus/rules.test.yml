@@ -2,6 +2,7 @@
 rule_files: [rules.yml]
 tests:
   - name: an incident alerts once while it is open, whichever controller leads
+    interval: 1m
     input_series:
       - series: spanwise_incident_firing{instance="a",incident="x-0",kind="errors",service="shop",operation="charge"}
         values: _ 1 1 stale
@@ -16,6 +17,7 @@ tests:
       - { eval_time: 4m, alertname: SpanwiseIncident, exp_alerts: [] }
 
   - name: a restart does not alert, and an outage does
+    interval: 1m
     input_series:
       - { series: 'up{job="spanwise",instance="a"}', values: 1 0 1 0 0 0 0 }
       - { series: 'spanwise_store_writable{instance="b"}', values: 1 0 1 0 0 0 0 }
@@ -35,6 +37,7 @@ tests:
             exp_annotations: { summary: The controller b cannot use all of its store. }
 
   - name: a few retries do not alert, and a lost alert does
+    interval: 1m
     input_series:
       - { series: 'spanwise_alert_deliveries_total{instance="a",receiver="webhook",result="failed"}', values: 0 3x20 }
       - {
@@ -50,6 +53,7 @@ tests:
             exp_annotations: { summary: The controller a cannot deliver alerts to its webhook. }
 
   - name: only lasting refusals alert
+    interval: 1m
     input_series:
       - { series: 'spanwise_refusals_total{instance="a",reason="memory"}', values: 0+10x20 }
       - { series: 'spanwise_refusals_total{instance="a",reason="unauthorized"}', values: 0 5x20 }

@@ -23,7 +23,7 @@ export interface Assessed extends Weighed {
   readonly isUnderPressure: boolean;
   /** Whether it has alarmed, and is large enough for an incident. */
   readonly matters: boolean;
-  /** Whether it may yet prove to be a warm-up or a late report. */
+  /** Whether it may yet prove to be a warm-up, a late report or a short stall. */
   readonly isHeld: boolean;
 }
 
@@ -100,6 +100,6 @@ export function assess(changes: readonly Change[], circumstances: Circumstances,
     const isPressed = isUnderPressure(change, weighed, riseMs);
     const times = isPressed ? UNDER_PRESSURE.times * Math.max(1, loadOf(change) / UNDER_PRESSURE.load) : 1;
     const matters = change.shift.isAlarm && isLargeEnough(change, leastImpact * times);
-    return { ...change, isUnderPressure: isPressed, matters, isHeld: isHeld(change, nowMs) };
+    return { ...change, isUnderPressure: isPressed, matters, isHeld: isHeld(change, isPressed, nowMs) };
   });
 }

@@ -34,7 +34,7 @@ function markOperations({ members }: Group, isIncident: boolean, nowMs: number):
 /** Its head stands for the group where no one change is large enough. */
 function weighedAsOne(group: Group, leastImpact: number): Group {
   const { head, members } = group;
-  const isClear = head.shift.isAlarm && (head.extent.replicas.length > 0 || isSharp(head));
+  const isClear = head.shift.isAlarm && !head.isUnderPressure && (head.extent.replicas.length > 0 || isSharp(head));
   if (!isClear || members.some(({ matters }) => matters) || !matterTogether(members, leastImpact)) return group;
   const standIn = { ...head, matters: true };
   return { head: standIn, members: members.map((member) => (member === head ? standIn : member)) };

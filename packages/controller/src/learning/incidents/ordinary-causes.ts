@@ -1,6 +1,14 @@
 // What changes signals without being trouble: more load, another mix of requests, a warm-up, a late report.
 
-import { COUNT_STEP, MINOR_SHARE, STEP_SHARE, SURE_ERRORS, UNDER_PRESSURE, WARM_UP_MS } from '../constants.ts';
+import {
+  COUNT_STEP,
+  MINOR_SHARE,
+  ONSET_SLACK_MS,
+  STEP_SHARE,
+  SURE_ERRORS,
+  UNDER_PRESSURE,
+  WARM_UP_MS,
+} from '../constants.ts';
 import type { Signal } from '../detection/signal.ts';
 import type { ServiceState } from '../service-state.ts';
 import { beganTogether, type Change, isSharp, runningShares } from './change.ts';
@@ -30,9 +38,10 @@ export function isUnderPressure(change: Weighed, all: readonly Weighed[], genera
   return change.addedMs < addedMs / 2 && areWidespread(slowed.map(({ operation }) => operation));
 }
 
-export function isHeld(change: Weighed, nowMs: number): boolean {
+export function isHeld(change: Weighed, isPressed: boolean, nowMs: number): boolean {
   const { kind, operation, shift, extent, startMs } = change;
-  if (shift.recovery > 0) return true;
+  // A host that stalls for some seconds hits every service on it, and is soon over.
+  if (shift.recovery > 0 || (isPressed && nowMs - startMs <= ONSET_SLACK_MS)) return true;
   if (kind === 'errors' || kind === 'silence') return false;
   if (isGoneStep(change) || (isNewStep(change) && shareRunningNow(change) >= STEP_SHARE.nearlyAll)) return false;
   const { receiver } = operation;
