@@ -31,7 +31,7 @@ test("an alert's link opens its incident, where it can be muted and accepted", a
 
   await link(page, 'Overview').click();
   await shows(panel(page, 'Incidents'), /accepted as normal\s+<b>load/);
-  await page.goto(`${controller.url}/#/overview?from=1000&to=2000`);
+  await page.goto(`${controller.url}/#/overview?from=2020-01-01&to=2020-01-02`);
   await shows(panel(page, 'Incidents'), /No incident lies in this time range/);
 });
 
