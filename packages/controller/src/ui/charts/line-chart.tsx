@@ -38,7 +38,8 @@ export function LineChart<Point extends { timeMs: number }>({
   const [width, measure] = useWidth();
   const [cursor, setCursor] = useState<number>();
   const [first, last] = [points[0], points.at(-1)] as [Point, Point];
-  const x = scaleTime([Math.min(first.timeMs, last.timeMs - stepMs), last.timeMs], [MARGIN.left, width - MARGIN.right]);
+  const times = [first.timeMs, last.timeMs - stepMs, last.timeMs, ...(shaded ?? [])];
+  const x = scaleTime([Math.min(...times), Math.max(...times)], [MARGIN.left, width - MARGIN.right]);
   const top = max ?? (Math.max(...series.flatMap(({ value }) => points.map(value))) || 1);
   const y = scaleLinear([0, top], [HEIGHT - MARGIN.bottom, MARGIN.top])
     .nice(4)
@@ -47,8 +48,6 @@ export function LineChart<Point extends { timeMs: number }>({
   const gap = 4 * (gaps.sort((a, b) => a - b)[gaps.length >> 1] ?? 0);
   const along = (value: (point: Point) => number): [number, number][] =>
     points.map((point) => [x(point.timeMs), y(value(point))]);
-  // A point stands at the start of its step, and for all of it.
-  const [shadedFrom = 0, shadedTo = 0] = shaded?.map((ms) => x.copy().clamp(true)(ms - stepMs / 2)) ?? [];
   const index = Math.min(cursor ?? Infinity, points.length - 1);
   const shown = points[index] as Point;
 
@@ -93,8 +92,8 @@ export function LineChart<Point extends { timeMs: number }>({
               {shaded && (
                 <rect
                   class="shaded"
-                  x={shadedFrom}
-                  width={Math.max(2, shadedTo - shadedFrom)}
+                  x={x(shaded[0])}
+                  width={Math.max(2, x(shaded[1]) - x(shaded[0]))}
                   y={MARGIN.top}
                   height={HEIGHT - MARGIN.top - MARGIN.bottom}
                 />

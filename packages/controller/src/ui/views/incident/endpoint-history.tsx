@@ -17,6 +17,10 @@ const TIMES: Series<HistoryColumn>[] = [
 ];
 const ERRORS: Series<HistoryColumn>[] = [{ label: 'Failed', value: ({ errors, count }) => errors / count }];
 
+/** A column's time is its start. Drawn there, it would rise before the incident does. */
+const centred = (columns: readonly HistoryColumn[], stepMs: number): HistoryColumn[] =>
+  columns.map((column) => ({ ...column, timeMs: column.timeMs + stepMs / 2 }));
+
 /** One endpoint before, during and after an incident. */
 export function EndpointHistory({ incident, endpoint }: { incident: Incident; endpoint: EndpointImpact }): JSX.Element {
   const { nowMs } = useSession().status;
@@ -38,7 +42,12 @@ export function EndpointHistory({ incident, endpoint }: { incident: Incident; en
         columns.length === 0 ? (
           <Empty>No history is stored for that time.</Empty>
         ) : (
-          <LineChart label={title} points={columns} shaded={[startMs, endMs]} {...{ stepMs, series, format }} />
+          <LineChart
+            label={title}
+            points={centred(columns, stepMs)}
+            shaded={[startMs, endMs]}
+            {...{ stepMs, series, format }}
+          />
         )
       }
     </Panel>
