@@ -9,6 +9,7 @@ import { countOf, DAY, eventually, policyAt, send } from '../support/fleet.mjs';
 import { loadBalancer } from '../support/load-balancer.mjs';
 import { inRepository, jsonOf, runCli, startController } from '../support/processes.mjs';
 import { record, toJsonLines, writeFile } from '../support/recordings.mjs';
+import { webhookReceiver } from '../support/webhook-receiver.mjs';
 
 const { Stage } = createRequire(import.meta.url)(inRepository('examples/dist/stage.cjs'));
 
@@ -135,11 +136,15 @@ test('two controllers on two shards outlive the death of one of each', { timeout
   expect(await stored(await start())).toEqual(wanted);
 });
 
-test('two controllers give one incident from OTLP, with its exception', { timeout: 300_000 }, async () => {
+test('two controllers give one incident from OTLP, with its exception, and alert once', {
+  timeout: 300_000,
+}, async () => {
   const clickHouse = await startClickHouse(1);
   onTestFinished(clickHouse.stop);
   const args = ['--store', clickHouse.urlFor(), '--epoch', '1s'];
-  const controllers = [await startController(args), await startController(args)];
+  const receiver = await webhookReceiver();
+  const start = () => startController(args, { env: { SPANWISE_WEBHOOK_URL: receiver.url } });
+  const controllers = [await start(), await start()];
   const thrown = { failed: true, events: [{ name: 'exception', attributes: { 'exception.type': 'CardError' } }] };
   let batches = 0;
   const sendRequests = async (failed) => {
@@ -163,7 +168,15 @@ test('two controllers give one incident from OTLP, with its exception', { timeou
   await eventually(() => sendRequests(true).then(() => incidentsAt(controllers[0]))).toMatchObject([
     { cause: { operation: 'charge', exceptionType: 'CardError' } },
   ]);
-  await eventually(() => incidentsAt(controllers[1])).toEqual(await incidentsAt(controllers[0]));
+  const [{ id, cause }] = await incidentsAt(controllers[0]);
+  await eventually(() => incidentsAt(controllers[1])).toEqual([{ id, cause }]);
+
+  const events = () => receiver.taken.map(({ event }) => event);
+  await eventually(events).toEqual(['opened']);
+  await fetch(`${controllers[1].url}/api/v1/incidents/${id}/accept`, { method: 'POST' });
+  for (const { get } of controllers)
+    await eventually(() => get(`/api/v1/incidents/${id}`)).toMatchObject({ outcome: 'accepted' });
+  await eventually(events).toEqual(['opened', 'closed']);
 });
 
 test('a lone controller resumes an open trace after a crash, and files are imported while it runs', {

@@ -11,6 +11,7 @@ import { Webhook } from './webhook.ts';
 const STATES = { announced: 'announcedIncidents', waiting: 'waitingEvents' };
 /** A store that hangs holds up an alert for no longer than this. */
 const STORE_WAIT_MS = 2000;
+const READ_MUTES_EVERY_MS = 1000;
 
 export interface AlerterParts {
   readonly store: StateReader & StoreWriter;
@@ -35,6 +36,7 @@ export class Alerter {
   /** Only while this controller leads. */
   private announcements: Announcements | undefined;
   private mutes: readonly Mute[] = [];
+  private mutesReadMs = -Infinity;
   private isUnsaved = false;
   private storeWork: Promise<void> | undefined;
   /** While new events are being stored, none is delivered. */
@@ -64,17 +66,13 @@ export class Alerter {
 
   /** Call it often. It throws if the store cannot say what has been announced before. */
   async announce(): Promise<void> {
-    const { store, listener, incidents, isLeader, now } = this.parts;
+    const { listener, incidents, isLeader, now } = this.parts;
     if (!isLeader()) return this.standDown();
     this.announcements ??= await this.takeOver();
     const all = incidents();
-    if (all.some(({ endMs, openedMs }) => endMs === undefined || this.announcements?.isNew(openedMs))) {
-      await this.withStore(async () => {
-        this.mutes = await mutesInForce(store, now());
-      });
-    }
+    await this.refreshMutes(all);
     const events = this.announcements.update(all, this.currentMutes(), now());
-    this.isAnnouncing = true;
+    this.isAnnouncing = events.length > 0;
     this.webhook?.add(events);
     this.isUnsaved ||= events.length > 0;
     await this.save();
@@ -114,6 +112,17 @@ export class Alerter {
 
   private alerts(): Alert[] {
     return this.firing().map(({ announced, current }) => alertOf(announced, current, this.parts.publicUrl));
+  }
+
+  private async refreshMutes(incidents: readonly Incident[]): Promise<void> {
+    const { store, now } = this.parts;
+    const isDue = now() - this.mutesReadMs >= READ_MUTES_EVERY_MS;
+    if (!incidents.some(({ endMs, openedMs }) => this.announcements?.isNew(openedMs) || (isDue && endMs === undefined)))
+      return;
+    this.mutesReadMs = now();
+    await this.withStore(async () => {
+      this.mutes = await mutesInForce(store, now());
+    });
   }
 
   private currentMutes(): Mute[] {
