@@ -141,6 +141,11 @@ test('a slight change that has lasted does not hide a later fault', () => {
   expect(signal.shift.after.mean).toBeCloseTo(21, 0);
 });
 
+test('a rare step that the first few requests happened to lack is no change', () => {
+  const draws = (random) => (epoch) => () => Number(epoch >= 8 && random() < 0.3);
+  expect(watch(COUNT, draws, { epochs: 200, count: 3, rate: 1e-5 })).toEqual([]);
+});
+
 test('one odd value at the very start does not remain the baseline', () => {
   const draws = (_, normal) => (epoch) => () => (epoch === 0 ? 1 : 3 * Math.exp(0.3 * normal()));
   expect(watch(TIME, draws, { epochs: 400, count: 1, rate: 1e-6 })).toEqual([]);

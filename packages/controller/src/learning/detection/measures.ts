@@ -52,14 +52,19 @@ function timeThresholds(baseline: Sample, drift: number): Threshold[] {
 }
 
 /** A count cannot drift a little, so it is the odds of passing it that may. */
-function countThreshold(baseline: Sample, drift: number, direction: Direction, usual: number): Threshold {
+function countThreshold(
+  baseline: Sample,
+  drift: number,
+  direction: Direction,
+  usual: number,
+  cleanTimes: number,
+): Threshold {
   const position =
     direction > 0
       ? Math.floor(baseline.positionOf(usual * COUNT_STEP)) + 1
       : Math.floor(baseline.positionOf(usual / COUNT_STEP));
   const seen = hitsIn(baseline, { direction, position });
-  const { cleanTimes, cleanCount } = IMAGINED_COUNTS;
-  const clean = Math.max(0, Math.min(baseline.count * cleanTimes, cleanCount) - baseline.count);
+  const clean = Math.max(0, Math.min(baseline.count * cleanTimes, IMAGINED_COUNTS.cleanCount) - baseline.count);
   const known = baseline.count + clean / 2 ** seen;
   const [hits, count] = [seen + IMAGINED_COUNTS.hits, known + 2 * IMAGINED_COUNTS.hits];
   const odds = (hits / (count - hits)) * Math.exp(logTolerance(drift, DRIFT.leastRatio.share));
@@ -68,8 +73,10 @@ function countThreshold(baseline: Sample, drift: number, direction: Direction, u
 
 function countThresholds(baseline: Sample, drift: number): Threshold[] {
   const { quantiles } = TIME_THRESHOLDS;
+  // A step is watched only once it has been run. If the baseline lacks it, that may well be chance.
+  const cleanTimes = baseline.mean < STEP_SHARE.common ? 1 : IMAGINED_COUNTS.cleanTimes;
   const at = (direction: Direction, q: number): Threshold =>
-    countThreshold(baseline, drift, direction, Math.round(baseline.quantile(q)));
+    countThreshold(baseline, drift, direction, Math.round(baseline.quantile(q)), cleanTimes);
   // A fall is looked for only in a step that is common.
   return [at(1, quantiles[0] as number), at(1, quantiles.at(-1) as number), at(-1, 1 - STEP_SHARE.common)];
 }
@@ -89,7 +96,10 @@ export const RATE: Measure = {
   offset: 1,
   isTime: false,
   reportsFalls: false,
-  thresholdsFor: (baseline, drift) => [countThreshold(baseline, drift, 1, 0), countThreshold(baseline, drift, -1, 1)],
+  thresholdsFor: (baseline, drift) => [
+    countThreshold(baseline, drift, 1, 0, IMAGINED_COUNTS.cleanTimes),
+    countThreshold(baseline, drift, -1, 1, IMAGINED_COUNTS.cleanTimes),
+  ],
 };
 
 /** The thresholds at which each measure can alarm. */
