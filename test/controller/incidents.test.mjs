@@ -340,6 +340,15 @@ describe('the ranking', () => {
     expect(history.get(100).ranking[0].utility).toBeGreaterThan(0.5);
   });
 
+  test("keeps an incident's cause above an operation with a few wild calls", () => {
+    const { history } = learn(
+      record(130, 10, (second, noisy) =>
+        plainRequest(noisy, { k: second >= 60 ? 3 : 0, m: second >= 110 && second < 110.4 ? 2000 : 0 }),
+      ),
+    );
+    expect([115, 120].map((second) => history.get(second).ranking[0].operation)).toEqual(['k', 'k']);
+  });
+
   test("keeps a cause's share when another service reports very long times", () => {
     const { core, history } = learn(
       record(120, 10, (second, noisy) => plainRequest(noisy, second > 60 ? { k: 20 } : {})),

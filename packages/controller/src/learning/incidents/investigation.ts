@@ -65,11 +65,13 @@ function endAlarms(groups: readonly Group[], { incidents, formerEffectKeys }: Up
   }
 }
 
-/** A change that is not yet sure ranks among the causes if it would do more harm than one of them. */
+/** A change that is not yet sure ranks among the causes if it would do more harm than one of them, and not by one outlier. */
 function rankCauses(log: IncidentLog, others: readonly Group[]): void {
   const causes = log.causes();
   const leastHarm = Math.min(...causes.map(({ harm }) => harm));
-  const rivals = others.map(({ head }) => head).filter(({ harm, shift }) => harm > leastHarm && !shift.isAlarm);
+  const rivals = others
+    .map(({ head }) => head)
+    .filter((head) => head.harm > leastHarm && !head.shift.isAlarm && (head.kind !== 'latency' || isSharp(head)));
   for (const [index, { operation }] of [...causes, ...rivals].sort((a, b) => a.harm - b.harm).entries())
     operation.marks.causeRank = index + 1;
 }
