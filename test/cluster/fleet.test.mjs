@@ -8,7 +8,7 @@ import { placeAt, startClickHouse, startZooKeeper, ZOOKEEPER_JAR } from '../supp
 import { countOf, DAY, eventually, policyAt, send } from '../support/fleet.mjs';
 import { loadBalancer } from '../support/load-balancer.mjs';
 import { inRepository, jsonOf, runCli, startController } from '../support/processes.mjs';
-import { record, toJsonLines, writeFile } from '../support/recordings.mjs';
+import { justRecorded, record, toJsonLines, writeFile } from '../support/recordings.mjs';
 import { webhookReceiver } from '../support/webhook-receiver.mjs';
 
 const { Stage } = createRequire(import.meta.url)(inRepository('examples/dist/stage.cjs'));
@@ -154,9 +154,7 @@ test('two controllers give one incident from OTLP, with its exception, and alert
       failed,
       children: [{ name: 'charge', ms: 2, ...(failed && thrown) }],
     });
-    const spans = record(1, 100, request, ++batches).flat();
-    const shiftUs = (Date.now() - 1000) * 1000 - spans[0].startUs;
-    const recent = spans.map((span) => ({ ...span, startUs: span.startUs + shiftUs }));
+    const recent = justRecorded(record(1, 100, request, ++batches));
     await eventually(async () => (await send(controllers[batches % 2].url, recent)).status).toBe(200);
   };
   const incidentsAt = async ({ get }) =>

@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
 import { send } from './fleet.mjs';
-import { record } from './recordings.mjs';
+import { justRecorded, record } from './recordings.mjs';
 
 /** A service with no agent and one step, whose delay the test chooses. Give it the `controller` to send to. */
 export class OtlpShop {
@@ -22,12 +22,7 @@ export class OtlpShop {
       ms: noisy(5),
       children: [{ name: this.#step, ms: noisy(2) + delayMs }],
     });
-    const spans = record(1, 40, request, ++this.#batches).flat();
-    const shiftUs = (Date.now() - 1000) * 1000 - spans[0].startUs;
-    await send(
-      url,
-      spans.map((span) => ({ ...span, startUs: span.startUs + shiftUs })),
-    );
+    await send(url, justRecorded(record(1, 40, request, ++this.#batches)));
     await expect.poll(async () => (await get('/api/v1/ranking')).withoutAgent).toBeGreaterThan(withoutAgent);
     return (await get('/api/v1/incidents')).incidents;
   }

@@ -55,6 +55,12 @@ export function record(seconds, perSecond, describe, seed = 1) {
   });
 }
 
+/** The spans of a second's recording, as if that second had just passed. */
+export function justRecorded(traces) {
+  const shiftUs = (Date.now() - 1000) * 1000 - traces[0][0].startUs;
+  return traces.flat().map((each) => ({ ...each, startUs: each.startUs + shiftUs }));
+}
+
 /** Replays, and also returns the ranking at the end of every epoch, by its second. */
 export function learn(traces, settings = {}, options = {}) {
   const history = new Map();

@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander';
 import { ParameterError } from '../analysis/parameters.ts';
+import { isHttpUrl } from '../model/http-url.ts';
 import { reasonOf, UsageError, UserError } from '../model/user-error.ts';
 import { notice } from './terminal.ts';
 
@@ -18,7 +19,7 @@ export function addClientFlags(command: Command): Command {
 }
 
 export function addressOf({ url }: ClientFlags, path: string): URL {
-  if (/^https?:\/\//i.test(url) && URL.canParse(url)) return new URL(url.replace(/\/$/, '') + path);
+  if (isHttpUrl(url)) return new URL(url.replace(/\/$/, '') + path);
   throw new UsageError(`--url must be an http or https URL, but is "${url}".`);
 }
 

@@ -1,6 +1,7 @@
 import { MAX_EPOCH_MS, MIN_EPOCH_MS } from '@spanwise/agent/internal';
 import { z } from 'zod';
 import { flowNameProblem, flowProblem } from '../model/flow.ts';
+import { isHttpUrl } from '../model/http-url.ts';
 import { PIN_CHOICES } from '../model/pin.ts';
 import { DAY_MS } from '../model/time-units.ts';
 import { type ClickHouseAddress, parseAddress } from './clickhouse-address.ts';
@@ -73,7 +74,6 @@ const text = z.string({ error: 'must be text' }).min(1, { error: 'must not be em
 const token = z
   .string({ error: 'must be text' })
   .regex(/^[!-~]+$/, { error: 'must be printable ASCII with no spaces' });
-const isHttpUrl = (value: string): boolean => /^https?:\/\//i.test(value) && URL.canParse(value);
 const httpUrl = text.refine(isHttpUrl, { error: 'must be an http or https URL' });
 const flag = z.boolean({ error: 'must be true or false' }).default(false);
 const mapOf = <Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape> =>

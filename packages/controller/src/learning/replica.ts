@@ -1,3 +1,4 @@
+import { PATIENCE, WARM_UP_MS } from './constants.ts';
 import type { ReplicaSlowness } from './replica-slowness.ts';
 
 /** One process of a service. */
@@ -12,3 +13,7 @@ export interface Replica {
   /** Once it has been compared with another. */
   slowness?: ReplicaSlowness;
 }
+
+export const isYoung = ({ startMs }: Replica, nowMs: number): boolean => nowMs - startMs < WARM_UP_MS;
+
+export const isServing = ({ activeMs }: Replica, nowMs: number): boolean => nowMs - activeMs < PATIENCE.ms;

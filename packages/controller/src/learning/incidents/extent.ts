@@ -1,8 +1,8 @@
 import { entryOf } from '../../model/entry-of.ts';
-import { MINOR_SHARE, PATIENCE, RELEASE_MS, SURE_ERRORS, WARM_UP_MS } from '../constants.ts';
+import { MINOR_SHARE, RELEASE_MS, SURE_ERRORS } from '../constants.ts';
 import { levelSumOf, levelVarianceOf } from '../detection/measures.ts';
 import type { LevelTotals } from '../detection/replica-parts.ts';
-import type { Replica } from '../replica.ts';
+import { isServing, isYoung, type Replica } from '../replica.ts';
 import type { Change } from './change.ts';
 
 /** Which of a service's processes have a change. */
@@ -91,17 +91,16 @@ function haveTakenOver(some: readonly Replica[], others: readonly Replica[]): bo
 
 export function extentOf(change: Change, nowMs: number): Extent {
   const { replica } = change;
-  const isYoung = ({ startMs }: Replica): boolean => nowMs - startMs < WARM_UP_MS;
   if (replica) {
     const version = cameWith(change, replica.version) ? replica.version : undefined;
-    return { replicas: [replica], version, level: undefined, isWarmUp: isYoung(replica) };
+    return { replicas: [replica], version, level: undefined, isWarmUp: isYoung(replica, nowMs) };
   }
   const comparison = new Comparison(change, [...change.shift.byReplica.keys()]);
   const released = replicasOfRelease(change, comparison);
   const standingOut = replicasThatStandOut(released.length > 0 ? new Comparison(change, released) : comparison);
-  const young = comparison.replicas.filter(isYoung);
+  const young = comparison.replicas.filter((each) => isYoung(each, nowMs));
   // In a rolling release, the replicas that have the change are merely the first. A canary stays one of few.
-  const running = comparison.replicas.filter(({ activeMs }) => nowMs - activeMs < PATIENCE.ms);
+  const running = comparison.replicas.filter((each) => isServing(each, nowMs));
   const isCanary = young.length === 0 && released.length <= running.length / 2;
   const { count, sum } = comparison.totalsOf(standingOut.length > 0 ? standingOut : released);
   return {

@@ -10,6 +10,7 @@ import {
   WARM_UP_MS,
 } from '../constants.ts';
 import type { Signal } from '../detection/signal.ts';
+import { isYoung } from '../replica.ts';
 import type { ServiceState } from '../service-state.ts';
 import { beganTogether, type Change, isSharp, runningShares } from './change.ts';
 import { areWidespread } from './general-slowdown.ts';
@@ -48,7 +49,7 @@ export function isHeld(change: Weighed, isPressed: boolean, nowMs: number): bool
   const isUnheard = (callee: ServiceState | undefined): boolean =>
     callee !== undefined && callee.unheardEpochs > 0 && callee.callers.has(operation);
   if (kind === 'latency' && (isUnheard(receiver) || isUnheard(operation.formerReceiver))) return true;
-  const callsYoung = [...(receiver?.replicas.values() ?? [])].some((replica) => nowMs - replica.startMs < WARM_UP_MS);
+  const callsYoung = [...(receiver?.replicas.values() ?? [])].some((replica) => isYoung(replica, nowMs));
   // Where replicas come and go all the time, some are always young.
   return (extent.isWarmUp || callsYoung) && nowMs - startMs < 2 * WARM_UP_MS;
 }

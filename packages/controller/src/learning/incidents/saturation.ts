@@ -1,5 +1,6 @@
-import { DOMINANT_SHARE, HOLDING, MINOR_SHARE, PATIENCE, STEP_SHARE } from '../constants.ts';
+import { DOMINANT_SHARE, HOLDING, MINOR_SHARE, STEP_SHARE } from '../constants.ts';
 import type { OperationState } from '../operation-state.ts';
+import { isServing } from '../replica.ts';
 import type { ServiceState } from '../service-state.ts';
 import type { Trend } from '../trend.ts';
 import { type Change, isPoolWait } from './change.ts';
@@ -54,7 +55,7 @@ export function holderOfLoop(
 
 /** Whether its calls are so long that, were they waits, another request would nearly always come in between. */
 function keepsOthersOut({ home, selfTime, busy, uninterrupted }: OperationState, epochMs: number): boolean {
-  const processes = [...home.replicas.values()].filter(({ activeMs }) => home.heardMs - activeMs < PATIENCE.ms).length;
+  const processes = [...home.replicas.values()].filter((replica) => isServing(replica, home.heardMs)).length;
   const requestsInCall = (home.requests.recent / Math.max(1, processes) / epochMs) * selfTime.recent.mean;
   return requestsInCall >= 1 && uninterrupted.rise >= busy.rise * STEP_SHARE.nearlyAll;
 }
