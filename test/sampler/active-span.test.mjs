@@ -3,7 +3,7 @@ import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-ho
 import { suppressTracing } from '@opentelemetry/core';
 import fc from 'fast-check';
 import { afterAll, expect, test } from 'vitest';
-import { layered } from '#sampler/sdk/span-layer';
+import { withSpan } from '#sampler/sdk/span-layer';
 import { gatedSdk, treeOf, under } from '../support/gated-sdk.mjs';
 
 context.setGlobalContextManager(new AsyncLocalStorageContextManager());
@@ -46,9 +46,14 @@ test("a layered context behaves as the API's own", () => {
     for (const [from, key, value] of changes) {
       const [plain, ours] = pairs[from % pairs.length];
       const apply = (each) => (value === undefined ? each.deleteValue(key) : each.setValue(key, value));
-      pairs.push([apply(plain), apply(layered(ours))]);
+      const setsSpan = key === keys[0] && value !== undefined;
+      pairs.push([apply(plain), setsSpan ? withSpan(ours, value) : apply(ours)]);
     }
-    for (const [plain, ours] of pairs) for (const key of keys) expect(ours.getValue(key)).toBe(plain.getValue(key));
+    for (const [plain, ours] of pairs) {
+      for (const key of keys) expect(ours.getValue(key)).toBe(plain.getValue(key));
+      // Private, but samplers in the wild read it.
+      expect(ours._currentContext).toEqual(plain._currentContext);
+    }
   });
   fc.assert(property, { seed: 1 });
 });

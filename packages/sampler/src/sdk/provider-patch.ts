@@ -1,10 +1,9 @@
-import type { Attributes, Context, TracerProvider } from '@opentelemetry/api';
+import type { Attributes, TracerProvider } from '@opentelemetry/api';
 import type { Gate } from '../gate/gate.ts';
 import { gatedSamplers } from '../span-sampler.ts';
-import { contextApi } from './api.ts';
 import { gatedTracerOf, type SdkTracer } from './gated-tracer.ts';
 import { shadow } from './shadow.ts';
-import { layered } from './span-layer.ts';
+import { layerSpansInContexts } from './span-layer.ts';
 
 export interface SdkResource {
   readonly attributes: Attributes;
@@ -25,17 +24,6 @@ export interface ProviderPatch {
 
 export const resourceOf = ({ _resource, resource }: SdkProvider): SdkResource | undefined => _resource ?? resource;
 
-/** Still the tracer's own `startActiveSpan`, but given a context in which it can set the span cheaply. */
-function withLayeredContext(tracer: SdkTracer): SdkTracer['startActiveSpan'] {
-  const start = tracer.startActiveSpan as (...args: unknown[]) => never;
-  return (...args: unknown[]) => {
-    const count = args.length;
-    if (count < 2) return start.apply(tracer, args);
-    const context = layered((count > 3 ? (args[2] as Context | undefined) : undefined) ?? contextApi.active());
-    return start.call(tracer, args[0], count > 2 ? args[1] : undefined, context, args[Math.min(count - 1, 3)]);
-  };
-}
-
 /**
  * Puts the gate in front of a provider's tracers, present and future. It patches the tracer objects themselves,
  * because instrumentations that started first already hold them. Returns nothing for a provider that is not the SDK's.
@@ -44,29 +32,28 @@ export function patchProvider(candidate: TracerProvider, gate: Gate): ProviderPa
   const provider: SdkProvider = candidate;
   // Others keep their tracers under the same name, so only a tracer can tell.
   if (!(provider._tracers instanceof Map) || !gatedTracerOf(provider.getTracer('spanwise'))) return undefined;
-  const undoByTracer = new Map<SdkTracer, (() => void)[]>();
+  const undoByTracer = new Map<SdkTracer, () => void>();
   let active = true;
 
   const patchTracer = (tracer: SdkTracer): SdkTracer => {
     const gated = active && !undoByTracer.has(tracer) ? gatedTracerOf(tracer) : undefined;
     if (gated === undefined) return tracer;
     gatedSamplers.add(gated.sampler as object);
-    undoByTracer.set(tracer, [
-      shadow(tracer, 'startSpan', gate.guard(gated)),
-      shadow(tracer, 'startActiveSpan', withLayeredContext(tracer)),
-    ]);
+    undoByTracer.set(tracer, shadow(tracer, 'startSpan', gate.guard(gated)));
     return tracer;
   };
 
   for (const tracer of provider._tracers.values()) patchTracer(tracer);
   const getTracer = provider.getTracer.bind(provider);
   const undoProvider = shadow(provider, 'getTracer', (...args) => patchTracer(getTracer(...args)));
+  const undoSetSpan = layerSpansInContexts();
   return {
     undo(): void {
       active = false;
       undoProvider();
-      for (const [tracer, undos] of undoByTracer) {
-        for (const undo of undos) undo();
+      undoSetSpan();
+      for (const [tracer, undo] of undoByTracer) {
+        undo();
         gatedSamplers.delete(tracer._sampler as object);
       }
     },

@@ -1,13 +1,15 @@
-import { type Context, createContextKey, type Span } from '@opentelemetry/api';
+import { type Context, createContextKey, ROOT_CONTEXT, type Span, trace } from '@opentelemetry/api';
+import { shadow } from './shadow.ts';
 
 /** The key under which every copy of the API keeps a context's span. */
 const SPAN_KEY = createContextKey('OpenTelemetry Context Key SPAN');
+const ApiContext = ROOT_CONTEXT.constructor;
 
 export const spanIn = (context: Context): Span | undefined => (context.getValue(SPAN_KEY) as Span) || undefined;
 
 /**
  * A context that differs from another only in its span. The API's own context copies a map and makes three closures
- * for each new span, which costs half as much as all the rest of a skipped one.
+ * for each new span. That costs half as much as all the rest of a skipped span, which would also keep it alive.
  */
 class SpanLayer implements Context {
   private readonly base: Context;
@@ -16,6 +18,11 @@ class SpanLayer implements Context {
   constructor(base: Context, span: unknown) {
     this.base = base;
     this.span = span;
+  }
+
+  /** Private to the API's contexts, but some applications' samplers read it. */
+  get _currentContext(): unknown {
+    return (this.base.setValue(SPAN_KEY, this.span) as { _currentContext?: unknown })._currentContext;
   }
 
   getValue(key: symbol): unknown {
@@ -34,10 +41,15 @@ class SpanLayer implements Context {
   }
 }
 
-/** As `trace.setSpan`. */
+/** As `trace.setSpan`. A vendor's own kind of context stays of that kind. */
 export const withSpan = (context: Context, span: Span): Context =>
-  context instanceof SpanLayer ? context.setValue(SPAN_KEY, span) : new SpanLayer(context, span);
+  context.constructor === ApiContext ? new SpanLayer(context, span) : context.setValue(SPAN_KEY, span);
 
-/** The same context, in a form in which setting a span is cheap. */
-export const layered = (context: Context): Context =>
-  context instanceof SpanLayer ? context : new SpanLayer(context, context.getValue(SPAN_KEY));
+/**
+ * The SDK and the instrumentations make each span active through `trace.setSpan`, some of them twice. This puts
+ * `withSpan` in its place, unless someone else has wrapped it. Returns the function that puts it back.
+ */
+export function layerSpansInContexts(): () => void {
+  const untouched = new (trace.constructor as new () => typeof trace)();
+  return trace.setSpan === untouched.setSpan ? shadow(trace, 'setSpan', withSpan) : (): void => {};
+}
