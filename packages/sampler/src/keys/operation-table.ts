@@ -77,6 +77,7 @@ export class OperationTable {
     const row = this.admitTemplate(hasRoom ? key : { ...key, name: key.name.replace(/ .*/, ' *') });
     if (row === this.overflow) return row;
     row.isDatabaseCall = true;
+    row.label = undefined;
     this.queries.add(row);
     return row;
   }

@@ -53,6 +53,8 @@ export class Operation {
   slowSelfAfter: number = Number.POSITIVE_INFINITY;
   /** Belongs to `KeyRoles`: the attribute keys of its latest span, each followed by its roles. */
   readonly lastKeys: (string | number)[] = [];
+  /** What `SkippedTime` calls it on an entry span, once that has been worked out. */
+  label: string | undefined = undefined;
   /** The room that its latest skipped span needed for keys and values. */
   usualPairs = 0;
   /** Sweeps of the table since a span last used this row. */

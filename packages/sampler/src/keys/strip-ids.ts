@@ -8,14 +8,15 @@ const EMAIL = /(?<![\w.+-])[\w.+-]+(?:@|%40)[a-z0-9-]+(?:\.[a-z0-9-]+)*\.[a-z]{2
 const UUID = /[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}/gi;
 const IP_ADDRESS = /(?<![\w.])\d{1,3}(?:\.\d{1,3}){3}(?::\d{1,5})?(?![\w.])/g;
 const WORD_WITH_DIGIT = /(?<![a-z])[a-z]*\d[a-z0-9]*/gi;
+const MARK_OF_VALUE = /[='@%]/;
+const NUMBER = /^\d+$/;
 const HEX = /^[0-9a-f]{8,}$/i;
 const DIGIT_RUN = /\d+/g;
 
 function templateWord(word: string): string {
-  const digitRuns = word.match(DIGIT_RUN) ?? [];
-  const isNumber = digitRuns[0] === word;
-  const isToken = word.length >= 12 && digitRuns.length >= 3;
-  if (isNumber || isToken || HEX.test(word)) return ID;
+  if (NUMBER.test(word) || HEX.test(word)) return ID;
+  const isToken = word.length >= 12 && (word.match(DIGIT_RUN)?.length ?? 0) >= 3;
+  if (isToken) return ID;
   // Short runs belong to names such as v2, oauth2, sha256 and base64.
   return word.replace(DIGIT_RUN, (digits) => (digits.length >= 4 ? ID : digits));
 }
@@ -23,15 +24,12 @@ function templateWord(word: string): string {
 /** Turns a span name or a path into a template: `/users/81723?tab=2` becomes `/users/{id}`. */
 export function stripIds(text: string): string {
   // Cut first, so that the patterns never meet long input.
-  return text
-    .slice(0, MAX_LENGTH * 2)
-    .replace(QUERY_STRING, '')
-    .replace(QUOTED_LITERAL, '?')
-    .replace(EMAIL, ID)
-    .replace(UUID, ID)
-    .replace(IP_ADDRESS, '{ip}')
-    .replace(WORD_WITH_DIGIT, templateWord)
-    .slice(0, MAX_LENGTH);
+  let rest = text.slice(0, MAX_LENGTH * 2);
+  // Every request without a route comes here twice, and most have nothing for the first five patterns.
+  if (MARK_OF_VALUE.test(rest)) rest = rest.replace(QUERY_STRING, '').replace(QUOTED_LITERAL, '?').replace(EMAIL, ID);
+  if (rest.includes('-')) rest = rest.replace(UUID, ID);
+  if (rest.includes('.')) rest = rest.replace(IP_ADDRESS, '{ip}');
+  return rest.replace(WORD_WITH_DIGIT, templateWord).slice(0, MAX_LENGTH);
 }
 
 export const withoutEmails = (text: string): string => text.replace(EMAIL, ID);

@@ -8,26 +8,44 @@ export interface Holder {
   letGo(): void;
 }
 
+/** One holder's place in the order of age. */
+export interface Holding {
+  readonly holder: Holder;
+  readonly since: number;
+  spans: number;
+  older: Holding | undefined;
+  newer: Holding | undefined;
+}
+
 /** Bounds the skipped spans that wait for the end of their requests. The oldest requests make room for new ones. */
 export class HoldLimit {
   private spans = 0;
-  /** The oldest first. */
-  private readonly holders = new Map<Holder, { spans: number; since: number }>();
+  /** A linked list, since a map that is emptied after each request makes itself a new table each time. */
+  private oldest: Holding | undefined = undefined;
+  private newest: Holding | undefined = undefined;
 
-  /** Counts more spans for a holder. Others may have to let go, and so may this one. */
-  add(holder: Holder, spans: number, now: number): void {
-    const held = this.holders.get(holder) ?? { spans: 0, since: now };
-    if (held.spans === 0) this.holders.set(holder, held);
-    held.spans += spans;
-    this.spans += spans;
-    for (const [oldest, { since }] of this.holders) {
-      if (this.spans <= MAX_SPANS && now - since < MAX_AGE_MS) break;
-      oldest.letGo();
-    }
+  enrol(holder: Holder, now: number): Holding {
+    const holding = { holder, since: now, spans: 0, older: this.newest, newer: undefined };
+    if (this.newest === undefined) this.oldest = holding;
+    else this.newest.newer = holding;
+    this.newest = holding;
+    return holding;
   }
 
-  release(holder: Holder): void {
-    this.spans -= this.holders.get(holder)?.spans ?? 0;
-    this.holders.delete(holder);
+  /** Counts more spans for a holder. Others may have to let go, and so may this one. */
+  add(holding: Holding, spans: number, now: number): void {
+    holding.spans += spans;
+    this.spans += spans;
+    while (this.oldest !== undefined && (this.spans > MAX_SPANS || now - this.oldest.since >= MAX_AGE_MS))
+      this.oldest.holder.letGo();
+  }
+
+  /** Call once for each holding. */
+  release({ spans, older, newer }: Holding): void {
+    this.spans -= spans;
+    if (older === undefined) this.oldest = newer;
+    else older.newer = newer;
+    if (newer === undefined) this.newest = older;
+    else newer.older = older;
   }
 }

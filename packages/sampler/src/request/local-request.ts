@@ -5,7 +5,7 @@ import type { Operation } from '../keys/operation.ts';
 import { isBelow } from '../policy/trace-random.ts';
 import type { RescueReason } from '../span-attributes.ts';
 import { CarriedData, hasNewsFor, mayHaveNews } from './carried-data.ts';
-import type { Holder } from './hold-limit.ts';
+import type { Holder, Holding } from './hold-limit.ts';
 import { isMaterial, SkippedTime } from './skipped-time.ts';
 
 const MAX_HELD = 1024;
@@ -48,6 +48,7 @@ export class LocalRequest implements Holder {
   readonly finisher: SpanFinisher;
   private isRescued = false;
   private held: SkippedSpan[] | undefined = undefined;
+  private holding: Holding | undefined = undefined;
   /** In a dry run, the operations of the spans that would be held. */
   private wouldHold: Operation[] | undefined = undefined;
   /** These two begin with the spans that found no room, if any did. */
@@ -73,8 +74,7 @@ export class LocalRequest implements Holder {
     if (!this.isOpen) return false;
     const count = this.held?.length ?? 0;
     if (count >= (span.ended ? MAX_HELD : MAX_HELD_OPEN)) return false;
-    if (count % COUNTED.block === COUNTED.from)
-      this.finisher.holdLimit.add(this, COUNTED.block, this.finisher.clock.now());
+    if (count % COUNTED.block === COUNTED.from) this.countBlock();
     this.held ??= [];
     this.held.push(span);
     return true;
@@ -138,8 +138,16 @@ export class LocalRequest implements Holder {
   private takeHeld(): SkippedSpan[] {
     const { held = [] } = this;
     this.held = undefined;
-    if (held.length >= COUNTED.from) this.finisher.holdLimit.release(this);
+    if (this.holding !== undefined) this.finisher.holdLimit.release(this.holding);
+    this.holding = undefined;
     return held;
+  }
+
+  private countBlock(): void {
+    const { holdLimit, clock } = this.finisher;
+    const now = clock.now();
+    this.holding ??= holdLimit.enrol(this, now);
+    holdLimit.add(this.holding, COUNTED.block, now);
   }
 
   /** An entry span that an option or a pin has skipped is not brought back for the attributes under it. */
