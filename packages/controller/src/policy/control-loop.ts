@@ -50,7 +50,7 @@ export interface SavedCounts {
   readonly learnedMs: number | undefined;
 }
 
-/** The last agents report as an epoch ends. The controller waits this long for them, and then learns. */
+/** The last agents report as an epoch ends. The controller waits up to this long for them, and then learns. */
 export const graceMsOf = (epochMs: number): number => Math.min(300, epochMs / 4);
 
 /** What a server needs to hear of, to store it or to count it. */

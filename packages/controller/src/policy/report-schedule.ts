@@ -13,15 +13,16 @@ export interface EpochClock {
   readonly agents: number;
 }
 
+/** The length of the period in which the agents report. */
+export const spreadMsOf = ({ epochMs, agents }: EpochClock): number =>
+  Math.min(agents * SPREAD_MS_PER_AGENT, epochMs * MOST_SPREAD);
+
 /**
  * When an agent is to report next. Each has a place of its own in a period that ends with the epoch, and is as long as
  * the fleet needs: a few agents all report in the last moment, and thousands over most of the epoch.
  */
-export function scheduleFor(
-  agentId: string,
-  { epochMs, nowMs, agents }: EpochClock,
-): { epochMs: number; reportInMs: number } {
-  const spreadMs = Math.min(agents * SPREAD_MS_PER_AGENT, epochMs * MOST_SPREAD);
-  const earlyMs = Math.floor((traceRandom(agentId) / RANDOM_RANGE) * spreadMs);
+export function scheduleFor(agentId: string, clock: EpochClock): { epochMs: number; reportInMs: number } {
+  const { epochMs, nowMs } = clock;
+  const earlyMs = Math.floor((traceRandom(agentId) / RANDOM_RANGE) * spreadMsOf(clock));
   return { epochMs, reportInMs: epochMs - ((nowMs + earlyMs) % epochMs) };
 }

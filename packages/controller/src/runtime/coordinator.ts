@@ -51,6 +51,8 @@ export interface Coordinator {
   previewReport(report: Report): void;
   /** Some have come by OTLP. */
   noteSpans(): void;
+  /** Call once `delayMs` have passed. It waits a little for the agents whose reports are still missing. */
+  untilReported(): Promise<void>;
   /** `isLast` is for a controller that is stopping. */
   learn(isLast: boolean): Promise<void>;
   /** Call between epochs. It resolves before the store has answered, except for the last epoch. */

@@ -2,16 +2,17 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { decodeReport, Histogram, type Policy, type Report } from '@spanwise/agent/internal';
 import type { Anomalies } from '../analysis/anomalies/anomalies.ts';
 import type { Learner } from '../learning/learner.ts';
+import { AwaitedReports } from '../policy/awaited-reports.ts';
 import { ControlLoop, graceMsOf } from '../policy/control-loop.ts';
-import { ReportDeduplication } from '../policy/report-deduplication.ts';
-import type { EpochClock } from '../policy/report-schedule.ts';
+import { type EpochClock, spreadMsOf } from '../policy/report-schedule.ts';
+import { BackgroundWrite } from './background-write.ts';
 import type { Coordinator, CoordinatorParts } from './coordinator.ts';
 import { IncidentSaver } from './incident-saver.ts';
 import { LearnerSaver } from './learner-saver.ts';
 import { LiveView } from './live-view.ts';
 import { loadOverrides } from './overrides.ts';
 import { type EpochOutcome, NO_COUNTS, type PipelineCounts } from './pipeline-service.ts';
-import { ReportStorage } from './report-storage.ts';
+import { ReportHandover } from './report-handover.ts';
 import { runInSlices } from './time-slices.ts';
 
 /** Policies wait this long for the epoch's traces. What the pipeline finds later counts in the next epoch. */
@@ -20,18 +21,18 @@ const ASSEMBLY_WAIT_MS = 20;
 /** For a controller with a store of its own. It learns from everything first, so that this goes on while the store fails. */
 export class LocalCoordinator implements Coordinator {
   readonly isLeader = true;
+  /** A timer can fire a little early, and the epoch's figures must not be dated before its end. */
+  readonly delayMs = 3;
   readonly view: LiveView;
   pipelineCounts: PipelineCounts = NO_COUNTS;
   private readonly parts: CoordinatorParts;
   private readonly control: ControlLoop;
-  private readonly reports: ReportStorage;
+  private readonly reports: ReportHandover;
+  private readonly awaited: AwaitedReports;
   private readonly saver: LearnerSaver;
   private readonly incidentSaver: IncidentSaver;
-  private readonly forwarded = new ReportDeduplication();
-  /** The bytes of the reports that the pipeline's thread has yet to read. */
-  private forwardedBytes = 0;
   private assembling: Promise<void> | undefined;
-  private saving: Promise<void> | undefined;
+  private readonly saving: BackgroundWrite;
   private readonly outcomes: EpochOutcome[] = [];
 
   constructor(parts: CoordinatorParts) {
@@ -40,8 +41,10 @@ export class LocalCoordinator implements Coordinator {
     this.control = new ControlLoop(settings, Math.random, limits);
     this.control.listeners.push({ spansRefused });
     this.view = new LiveView(this.control, Date.now);
-    this.reports = new ReportStorage(parts);
+    this.reports = new ReportHandover(parts, this.notAssembled);
+    this.awaited = new AwaitedReports(settings.epochMs);
     this.saver = new LearnerSaver(this.control, store, limits.operations);
+    this.saving = new BackgroundWrite(parts.health);
     this.incidentSaver = new IncidentSaver(this.learner.incidents, store);
   }
 
@@ -55,10 +58,6 @@ export class LocalCoordinator implements Coordinator {
 
   get policyEpoch(): number {
     return this.learner.epoch;
-  }
-
-  get delayMs(): number {
-    return graceMsOf(this.parts.settings.epochMs);
   }
 
   get unsavedEpochs(): number {
@@ -87,19 +86,24 @@ export class LocalCoordinator implements Coordinator {
   async run(): Promise<void> {}
 
   takeReport(body: Uint8Array): Promise<{ agentId: string; spans: number }> {
-    const [report, nowMs] = [decodeReport(body), Date.now()];
+    const report = decodeReport(body);
     const taken = { agentId: report.agentId, spans: report.spans.length };
     this.previewReport(report);
-    if (!this.reports.stored.has(report)) this.forward(report, body, nowMs);
-    return this.reports.store(report, body, nowMs).then(() => taken);
+    return this.reports.take(report, body).then(() => taken);
   }
 
   previewReport(report: Report): void {
     this.control.requireRoomFor(report);
+    if (!this.control.reports.has(report)) this.awaited.reportArrived(report.agentId, Date.now());
     this.control.accept(report);
   }
 
   noteSpans(): void {}
+
+  async untilReported(): Promise<void> {
+    const clock = this.clock();
+    await Promise.race([this.awaited.untilComplete(clock.nowMs, spreadMsOf(clock)), sleep(graceMsOf(clock.epochMs))]);
+  }
 
   async learn(isLast: boolean): Promise<void> {
     const { control } = this;
@@ -108,6 +112,7 @@ export class LocalCoordinator implements Coordinator {
     // While the pipeline is busy with one epoch, the next is simply longer.
     if (this.assembling === undefined) {
       const traits = await runInSlices(control.changedTraits());
+      this.reports.flush();
       this.assembling = this.parts.pipeline
         .run('closeEpoch', { endMs: Date.now(), traits, closesAll: isLast })
         .then((outcome) => void this.outcomes.push(outcome), this.notAssembled)
@@ -121,15 +126,9 @@ export class LocalCoordinator implements Coordinator {
   }
 
   async save(isLast: boolean): Promise<void> {
-    if (isLast) await this.saving;
-    if (this.saving !== undefined) return;
+    if (!(await this.saving.isFree(isLast))) return;
     await this.saver.takeSnapshot(isLast);
-    this.saving = this.write()
-      .catch((error) => this.parts.health.noteFailure(error))
-      .finally(() => {
-        this.saving = undefined;
-      });
-    if (isLast) await this.saving;
+    await this.saving.follow(this.write(), isLast);
   }
 
   saveIncidents(): Promise<unknown> {
@@ -151,6 +150,8 @@ export class LocalCoordinator implements Coordinator {
 
   private async write(): Promise<void> {
     const { pipeline, health } = this.parts;
+    // Receipts go first. After a crash, a report that had none would be learned from again.
+    await this.reports.settled();
     // Even with nothing new, a failing store is written to, to find out whether it works again.
     const written = await Promise.allSettled([
       this.saver.save(),
@@ -159,21 +160,6 @@ export class LocalCoordinator implements Coordinator {
     ]);
     for (const outcome of written) if (outcome.status === 'rejected') throw outcome.reason;
     if (written.some((outcome) => outcome.status === 'fulfilled' && outcome.value)) health.succeeded();
-  }
-
-  /** If the pipeline is too far behind, the report's spans are stored all the same, and not assembled. */
-  private forward(report: Report, body: Uint8Array, nowMs: number): void {
-    const { pipeline, limits } = this.parts;
-    if (this.forwarded.has(report) || this.forwardedBytes > limits.pendingBytes / 2) return;
-    this.forwarded.add(report);
-    const { length } = body;
-    this.forwardedBytes += length;
-    pipeline
-      .run('addReport', body, nowMs)
-      .catch(this.notAssembled)
-      .finally(() => {
-        this.forwardedBytes -= length;
-      });
   }
 
   private *takeOutcome({ assembled, ...counts }: EpochOutcome): Generator<number> {

@@ -17,6 +17,7 @@ import { type AssemblyOrder, PieceAssembler } from './fleet/piece-assembler.ts';
 import { JaegerPoll, type PollOutcome } from './jaeger-poll.ts';
 import { type Keep, SpanIntake } from './span-intake.ts';
 import { runInSlices } from './time-slices.ts';
+import { type BodyBatch, bodiesIn } from './workers/body-batches.ts';
 import type { WorkerSetUp } from './workers/task-messages.ts';
 
 export interface EpochOrder {
@@ -79,9 +80,9 @@ export class PipelineService {
   /** Resolves once the thread has recovered its open traces. */
   start(): void {}
 
-  addReport(body: Uint8Array, nowMs: number): void {
-    this.saver.noteArrival(nowMs);
-    this.pipeline.addReport(decodeReport(body), nowMs);
+  addReports(batch: BodyBatch): void {
+    this.saver.noteArrival(batch.firstMs);
+    for (const body of bodiesIn(batch)) this.pipeline.addReport(decodeReport(body), batch.firstMs);
   }
 
   unzstd(bytes: Uint8Array, maxBytes: number): Uint8Array {

@@ -100,7 +100,9 @@ async function serve(options: ServerOptions, threads: Threads): Promise<RunningS
     waiters.wakeThoseWithNews();
     await coordinator.save(isLast);
   };
-  const loop = new EpochLoop(config.epoch, coordinator.delayMs, closeEpoch);
+  const loop = new EpochLoop(config.epoch, coordinator.delayMs, () =>
+    coordinator.untilReported().then(() => closeEpoch()),
+  );
   const routes = routesOf({ ...options, ...threads, limits, health, coordinator, metrics, waiters });
   await coordinator.recover();
   const bodies = new BodyReader(limits, (bytes, maxBytes) => threads.pipeline.run('unzstd', bytes, maxBytes));

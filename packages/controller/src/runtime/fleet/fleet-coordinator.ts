@@ -128,6 +128,9 @@ export class FleetCoordinator implements Coordinator {
     throw new StoreError('reports are learned from through the store');
   }
 
+  /** The delay has allowed for those, since other controllers take reports too. */
+  async untilReported(): Promise<void> {}
+
   noteSpans(): void {
     this.spansTakenAt = performance.now();
   }

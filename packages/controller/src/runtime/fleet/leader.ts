@@ -1,5 +1,6 @@
 import type { Learner } from '../../learning/learner.ts';
 import type { EpochPlan, FleetStore } from '../../storage/fleet-store.ts';
+import { BackgroundWrite } from '../background-write.ts';
 import type { CoordinatorParts } from '../coordinator.ts';
 import { IncidentSaver } from '../incident-saver.ts';
 import { LearnerSaver } from '../learner-saver.ts';
@@ -36,12 +37,12 @@ export class Leader {
   private readonly planner: EpochPlanner;
   private readonly learning: FleetLearning;
   private readonly saver: LearnerSaver;
+  private readonly saving: BackgroundWrite;
   private readonly publisher: ViewPublisher;
   /** One that may or may not have been stored, and so must stay as it is. */
   private unconfirmed: EpochPlan | undefined;
   private rankingPublishedMs = 0;
   private needsSnapshot = true;
-  private saving: Promise<void> | undefined;
 
   private constructor(
     parts: CoordinatorParts,
@@ -58,6 +59,7 @@ export class Leader {
     this.planner = planner;
     this.learning = new FleetLearning(settings, limits, fleet.input);
     this.saver = new LearnerSaver(this.learning.control, store, limits.operations);
+    this.saving = new BackgroundWrite(parts.health);
     this.incidentSaver = new IncidentSaver(this.learner.incidents, store);
     this.publisher = new ViewPublisher(fleet.coordination);
   }
@@ -97,22 +99,11 @@ export class Leader {
 
   /** Call between epochs. It resolves before the store has answered, except for the last epoch. */
   async save(isLast: boolean): Promise<void> {
-    if (isLast) await this.saving;
-    if (this.saving !== undefined || !this.mayAct()) return;
+    if (!(await this.saving.isFree(isLast)) || !this.mayAct()) return;
     const states = (): Record<string, string[]> => ({ [FLEET_STATE]: [JSON.stringify(this.learning.save())] });
     await this.saver.takeSnapshot(isLast || this.needsSnapshot, states);
     this.needsSnapshot = false;
-    if (!this.mayAct()) return;
-    this.saving = this.saver
-      .save()
-      .then(
-        () => {},
-        (error) => this.parts.health.noteFailure(error),
-      )
-      .finally(() => {
-        this.saving = undefined;
-      });
-    if (isLast) await this.saving;
+    if (this.mayAct()) await this.saving.follow(this.saver.save(), isLast);
   }
 
   private readonly mayAct = (): boolean => this.membership.holdsLease && this.membership.term === this.term;

@@ -27,14 +27,12 @@ export class ReportIntake {
     this.store = store;
   }
 
-  /** `bytes` are the reports one after the other. One that is damaged costs the others nothing. */
-  take(bytes: Uint8Array, lengths: readonly number[], nowMs: number): Promise<ReportOutcome[]> {
-    let end = 0;
+  /** One that is damaged costs the others nothing. */
+  take(bodies: readonly Uint8Array[], nowMs: number): Promise<ReportOutcome[]> {
     return Promise.all(
-      lengths.map((length) => {
-        end += length;
+      bodies.map((body) => {
         try {
-          return this.takeOne(decodeReport(bytes.subarray(end - length, end)), nowMs);
+          return this.takeOne(decodeReport(body), nowMs);
         } catch (error) {
           return error instanceof WireError ? { problem: error.message } : Promise.reject(error);
         }

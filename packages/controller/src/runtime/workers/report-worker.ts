@@ -4,6 +4,7 @@ import { spansInReport } from '../../pipeline/reported-spans.ts';
 import { histogramRecordsOf } from '../../storage/records.ts';
 import type { Store } from '../../storage/store.ts';
 import { ReportIntake, type ReportOutcome } from '../fleet/report-intake.ts';
+import { type BodyBatch, bodiesIn } from './body-batches.ts';
 import { serveTasks } from './serve-tasks.ts';
 import type { Outcome, Task } from './task-messages.ts';
 
@@ -20,21 +21,20 @@ export class ReportWriter {
   /** Resolves once the thread has reached the store. */
   start(): void {}
 
-  /** For a store of its own. */
-  write(body: Uint8Array, nowMs: number): Promise<void> {
-    const report = decodeReport(body);
-    const { agentId, sequence } = report;
+  /** For a store of its own. The main thread has found each of them sound. */
+  write(batch: BodyBatch, nowMs: number): Promise<void> {
+    const reports = bodiesIn(batch).map((body) => decodeReport(body));
     return this.store.write({
       nowMs,
-      spans: spansInReport(report, nowMs),
-      histograms: histogramRecordsOf(report, plausibleTimeOf(report, nowMs)),
-      receipts: [{ agentId, sequence }],
+      spans: reports.flatMap((report) => spansInReport(report, nowMs)),
+      histograms: reports.flatMap((report) => histogramRecordsOf(report, plausibleTimeOf(report, nowMs))),
+      receipts: reports.map(({ agentId, sequence }) => ({ agentId, sequence })),
     });
   }
 
   /** For a shared one. */
-  takeReports(bytes: Uint8Array, lengths: readonly number[], nowMs: number): Promise<ReportOutcome[]> {
-    return (this.intake as ReportIntake).take(bytes, lengths, nowMs);
+  takeReports(batch: BodyBatch, nowMs: number): Promise<ReportOutcome[]> {
+    return (this.intake as ReportIntake).take(bodiesIn(batch), nowMs);
   }
 }
 
