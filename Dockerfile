@@ -13,6 +13,8 @@ COPY --from=build /app/packages packages
 RUN ln -s /app/packages/controller/bin/spanwise.js /usr/local/bin/spanwise && install -d -o node -g node /data
 
 ENV SPANWISE_HOST=0.0.0.0 SPANWISE_DATA_DIR=/data
+# glibc otherwise gives each thread a heap of its own, and keeps what they have freed.
+ENV MALLOC_ARENA_MAX=2
 # The image's user "node", as a number so that Kubernetes can tell that it is not root.
 USER 1000:1000
 VOLUME /data

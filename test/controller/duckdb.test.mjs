@@ -107,6 +107,7 @@ test('DuckDB has its own threads while something is read, and none for inserts a
     return threads;
   }
   await expect.poll(() => threadsFor('inserts'), { timeout: 10_000 }).toBe(1);
+  expect(await threadsFor('look-ups')).toBe(1);
   const reading = await engine.connect('queries');
   expect(await Promise.all([threadsFor('inserts'), threadsFor('queries')])).toEqual([3, 3]);
   await reading.close();

@@ -25,6 +25,11 @@ export class Database {
     return this.withSession('queries', (session) => work(queryOf(session)));
   }
 
+  /** For a small read that comes often, and would keep DuckDB's threads up for the inserts too. */
+  lookUp<Row>(sql: string, values: Values): Promise<Row[]> {
+    return this.withSession('look-ups', (session) => queryOf(session)<Row>(sql, values));
+  }
+
   /** Parses a column of JSON texts, up to 2,048 at a time. */
   async *documents<Document>(sql: string, values?: Values): AsyncGenerator<Document[]> {
     const session = await this.engine.connect();

@@ -136,7 +136,7 @@ export class DuckDbStore implements Store {
   }
 
   async state(name: string): Promise<string[]> {
-    const rows = await this.select<{ document: string }>(
+    const rows = await this.database.lookUp<{ document: string }>(
       'SELECT document FROM state WHERE name = $name ORDER BY position',
       { name },
     );
@@ -144,7 +144,7 @@ export class DuckDbStore implements Store {
   }
 
   async states(prefix: string): Promise<Map<string, string>> {
-    const rows = await this.select<{ name: string; document: string }>(
+    const rows = await this.database.lookUp<{ name: string; document: string }>(
       'SELECT name, document FROM state WHERE position = 0 AND starts_with(name, $prefix)',
       { prefix },
     );

@@ -13,8 +13,8 @@ export interface Session {
   close(): Promise<void>;
 }
 
-/** Queries can use all of DuckDB's threads. Small inserts do better with none. */
-export type Purpose = 'queries' | 'inserts';
+/** Queries can use all of DuckDB's threads. Small inserts and look-ups do better with none. */
+export type Purpose = 'queries' | 'inserts' | 'look-ups';
 
 /** DuckDB itself, in this thread or in another. */
 export interface Engine {

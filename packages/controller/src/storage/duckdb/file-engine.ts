@@ -17,6 +17,8 @@ import { HelperThreads } from './helper-threads.ts';
 
 /** Every commit waits while the log is written into the data file, and a report with it. */
 const LARGEST_LOG_BYTES = 12e6;
+/** DuckDB's share of a budget of about 3 GB. */
+const AMPLE_BYTES = 500e6;
 
 export function settingsFor({ bytes, threads }: Budget['database']): Record<string, string> {
   return {
@@ -25,8 +27,8 @@ export function settingsFor({ bytes, threads }: Budget['database']): Record<stri
     // Beyond this DuckDB spills to disk. By default it would take most of the machine.
     memory_limit: `${bytes}B`,
     threads: String(threads),
-    // Without these, much of the memory that DuckDB has freed stays with the process.
-    allocator_background_threads: 'true',
+    // Without these, much of the memory that DuckDB has freed stays with the process. The first costs 5% of intake.
+    allocator_background_threads: String(bytes < AMPLE_BYTES),
     allocator_flush_threshold: `${Math.floor(bytes / 16)}B`,
     allocator_bulk_deallocation_flush_threshold: `${Math.floor(bytes / 16)}B`,
     // What is in the log is in memory too, until the next checkpoint.
