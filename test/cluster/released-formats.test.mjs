@@ -6,16 +6,26 @@ import { schemaStatements } from '#controller/storage/clickhouse/schema';
 import { traceOf } from '../support/analyses.mjs';
 import { placeAt, startClickHouse, startZooKeeper } from '../support/clickhouse.mjs';
 import { countOf, DAY, eventually, send, startOn } from '../support/fleet.mjs';
-import { expectWholeStore, released } from '../support/released.mjs';
+import { expectIncidentsAndSavings, expectWholeStore, released } from '../support/released.mjs';
 
-test('a ClickHouse store of schema 1 opens with its traces, history, policies and beliefs', async () => {
+async function serverOfSchema(version) {
   const clickHouse = await startClickHouse(1);
   onTestFinished(clickHouse.stop);
-  for (const statement of JSON.parse(gunzipSync(released('clickhouse-1.json.gz'))))
+  for (const statement of JSON.parse(gunzipSync(released(`clickhouse-${version}.json.gz`))))
     await clickHouse.servers[0].query(statement);
+  return clickHouse;
+}
+
+test('a ClickHouse store of schema 1 opens with its traces, history, policies and beliefs', async () => {
+  const clickHouse = await serverOfSchema(1);
   await expectWholeStore(['--store', clickHouse.urlFor('released')]);
   const tables = await clickHouse.servers[0].query("SELECT name FROM system.tables WHERE database = 'released'");
   expect(tables).not.toMatch(/letters|publications/);
+});
+
+test('a ClickHouse store of schema 2 opens with those, and with its incidents, mutes and savings', async () => {
+  const clickHouse = await serverOfSchema(2);
+  await expectIncidentsAndSavings(await expectWholeStore(['--store', clickHouse.urlFor('released')]));
 });
 
 test('the traces that the first release left open are assembled, once', async () => {

@@ -3,7 +3,10 @@ import { gunzipSync } from 'node:zlib';
 import { decodeInstructions, decodeReport } from '@spanwise/agent/internal';
 import { expect, test } from 'vitest';
 import { writeFile } from '../support/recordings.mjs';
-import { expectWholeStore, released } from '../support/released.mjs';
+import { expectIncidentsAndSavings, expectWholeStore, released } from '../support/released.mjs';
+
+const folderOfSchema = (version) =>
+  dirname(writeFile('spanwise.duckdb', gunzipSync(released(`store-${version}.duckdb.gz`))));
 
 test('messages of wire version 1 are read', () => {
   expect(decodeReport(released('report-1.msgpack'))).toMatchObject({
@@ -23,7 +26,10 @@ test('messages of wire version 1 are read', () => {
 test.each([1, 2])(
   'a DuckDB store of schema %i opens with its traces, history, policies and beliefs',
   async (version) => {
-    const folder = dirname(writeFile('spanwise.duckdb', gunzipSync(released(`store-${version}.duckdb.gz`))));
-    await expectWholeStore(['--data-dir', folder], { hasFlowsAndPins: version > 1 });
+    await expectWholeStore(['--data-dir', folderOfSchema(version)], { hasFlowsAndPins: version > 1 });
   },
 );
+
+test('a DuckDB store of schema 3 opens with those, and with its incidents, mutes and savings', async () => {
+  await expectIncidentsAndSavings(await expectWholeStore(['--data-dir', folderOfSchema(3)]));
+});
