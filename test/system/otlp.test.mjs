@@ -129,16 +129,20 @@ test('what is over a limit or damaged gets a Status that says why, and a counter
 
 test('under overload it answers 429 with Retry-After, and recovers', async () => {
   const { url } = await startController();
-  const unfinished = Array.from({ length: 4 }, () =>
-    request(`${url}/v1/traces`, { method: 'POST', headers: { 'content-type': PROTOBUF } }).on('error', () => {}),
-  );
+  const unfinished = [];
+  const holdRoom = () => {
+    const upload = request(`${url}/v1/traces`, { method: 'POST', headers: { 'content-type': PROTOBUF } });
+    // An attempt that overtakes an upload's last bytes gets that upload refused, which frees its room.
+    upload.on('response', holdRoom).on('error', () => {});
+    upload.write(Buffer.alloc(2 ** 25 - 100));
+    unfinished.push(upload);
+  };
   onTestFinished(() => unfinished.forEach((each) => void each.destroy()));
-  for (const each of unfinished) each.write(Buffer.alloc(2 ** 25 - 100));
+  for (let count = 0; count < 4; count++) holdRoom();
   const attempt = async () => {
     const answer = await post(url, JSON_TYPE, `{}${' '.repeat(1e6)}`);
     return [answer.status, answer.headers.get('retry-after')];
   };
-  await expect.poll(() => unfinished.every((each) => each.writableLength === 0)).toBe(true);
   await expect.poll(attempt).toEqual([429, '2']);
   for (const each of unfinished) each.destroy();
   await expect.poll(attempt).toEqual([200, null]);
