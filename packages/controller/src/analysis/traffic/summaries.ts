@@ -1,7 +1,7 @@
 import type { Histogram, Policy } from '@spanwise/agent/internal';
 
 /** What summaries are kept apart by. `operation` is a name as the ranking shows it. */
-export const DIMENSIONS = ['service', 'namespace', 'environment', 'version', 'operation', 'target', 'scope'] as const;
+const DIMENSIONS = ['service', 'namespace', 'environment', 'version', 'operation', 'target', 'scope'] as const;
 export type Dimension = (typeof DIMENSIONS)[number];
 
 /** What became of some spans. All are 0 in summaries that a store of the first release holds. */

@@ -7,7 +7,7 @@ import { hrefTo } from './place.ts';
 type Placed = Partial<Environment>;
 
 /** A service with no environment is linked to without one, and its page then takes any. */
-export const environmentParams = ({ environment, namespace }: Placed): Params => ({
+const environmentParams = ({ environment, namespace }: Placed): Params => ({
   environment: environment || undefined,
   namespace: namespace || undefined,
 });
