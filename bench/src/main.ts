@@ -77,6 +77,9 @@ function readArguments(): { names: string[]; seeds: number; json: boolean } {
   return process.exit(2);
 }
 
+// A signal would otherwise skip the handlers that stop the databases and remove the scratch folders.
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1));
+
 const { names, seeds, json } = readArguments();
 const machine = `${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.versions.node}`;
 const results: Record<string, object> = {};

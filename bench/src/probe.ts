@@ -4,12 +4,15 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 
 export const SPANWISE: string = join(
   dirname(createRequire(import.meta.url).resolve('@spanwise/controller/package.json')),
   'bin/spanwise.js',
 );
+/** A controller's notices, and the incidents that a synthetic load sets off. */
+const ROUTINE_LOG = /^\{"level":(?:30|40,"time":\d+,"incident")/;
 const CLOCK_TICKS = 100;
 const EXIT_WITH_PARENT = 'data:text/javascript,process.once("disconnect",()=>process.exit())';
 
@@ -55,7 +58,9 @@ export class Probe {
       execArgv: ['--expose-gc', '--import', EXIT_WITH_PARENT],
       stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
     });
-    this.child.stderr?.on('data', (text) => /"level":30/.test(text) || process.stderr.write(text));
+    createInterface(this.child.stderr as NodeJS.ReadableStream).on('line', (line) => {
+      if (!ROUTINE_LOG.test(line)) console.error(line);
+    });
     this.exited = once(this.child, 'exit');
   }
 

@@ -4,14 +4,28 @@ import { trace } from '@opentelemetry/api';
 import { OTLPTraceExporter } from '@opentelemetry/exporter-trace-otlp-proto';
 import { registerInstrumentations } from '@opentelemetry/instrumentation';
 import { HttpInstrumentation } from '@opentelemetry/instrumentation-http';
-import { BatchSpanProcessor, NodeTracerProvider } from '@opentelemetry/sdk-trace-node';
+import {
+  AlwaysOffSampler,
+  AlwaysOnSampler,
+  BatchSpanProcessor,
+  NodeTracerProvider,
+  ParentBasedSampler,
+} from '@opentelemetry/sdk-trace-node';
 import { startSpanwise } from '@spanwise/agent';
 
 const STAGES = 7;
 const STEPS_PER_STAGE = 3;
 
 // As in the apps of test/apps, variables choose the sampler, the collector and the controller.
-new NodeTracerProvider({ spanProcessors: [new BatchSpanProcessor(new OTLPTraceExporter())] }).register();
+const entrySpansOnly = new ParentBasedSampler({
+  root: new AlwaysOnSampler(),
+  localParentSampled: new AlwaysOffSampler(),
+});
+new NodeTracerProvider({
+  // Given as undefined, it would hide OTEL_TRACES_SAMPLER.
+  ...(process.env.ENTRY_SPANS_ONLY && { sampler: entrySpansOnly }),
+  spanProcessors: [new BatchSpanProcessor(new OTLPTraceExporter())],
+}).register();
 registerInstrumentations({ instrumentations: [new HttpInstrumentation()] });
 startSpanwise();
 

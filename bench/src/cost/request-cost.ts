@@ -8,17 +8,22 @@ import { type Finding, mean, percent, spread, type Target, target } from '../rep
 import { LoadedApp } from './loaded-app.ts';
 import { takeTurns } from './rounds.ts';
 
-/** The warm-up is also the time in which the controller learns. */
-const ROUNDS = { warmUp: 9, measured: 12 };
+/** In the warm-up the controller learns, and V8 optimises what runs once a request. That takes about 4,000 of them. */
+const ROUNDS = { warmUp: 24, measured: 36 };
+
+type SetUp = [label: string, env: NodeJS.ProcessEnv];
+
+const WITHOUT = { SPANWISE_DISABLED: 'true' };
 
 interface Workload {
   readonly title: string;
   readonly script: string;
-  /** In one turn. */
+  /** In one turn. Turns are short, since a shared machine's speed changes from second to second. */
   readonly requests: number;
   /** The target for Spanwise's CPU over that of AlwaysOff. */
   readonly bound?: number;
   readonly needsDatabases?: boolean;
+  readonly moreSetUps?: SetUp[];
   path(order: number): string;
 }
 
@@ -28,29 +33,30 @@ const WORKLOADS: Workload[] = [
   {
     title: 'Express, 30 spans',
     script: fileURLToPath(new URL('express-app.mjs', import.meta.url)),
-    requests: 1500,
+    requests: 500,
     bound: 1.05,
+    // The least that anything can cost which exports every request's entry span.
+    moreSetUps: [['Entry spans only', { ...WITHOUT, ENTRY_SPANS_ONLY: 'true' }]],
     path: (order) => `/items/${order}`,
   },
   {
     title: 'Fastify, PostgreSQL and Redis',
     script: 'fastify/app.cjs',
-    requests: 300,
+    requests: 200,
     needsDatabases: true,
     path: (order) => `/products/${slugOf(order)}?order=${order}&delay=0`,
   },
   {
     title: 'GraphQL, 305 resolvers',
     script: 'graphql/app.cjs',
-    requests: 80,
+    requests: 24,
     bound: 1,
     path: () => `/graphql?query=${CATALOGUE}`,
   },
 ];
 
-const WITHOUT = { SPANWISE_DISABLED: 'true' };
-/** The first is the baseline. */
-const SET_UPS: [string, NodeJS.ProcessEnv][] = [
+/** The first is the baseline, and the last is judged. */
+const SET_UPS: SetUp[] = [
   ['AlwaysOff', { ...WITHOUT, OTEL_TRACES_SAMPLER: 'always_off' }],
   ['10% head sampler', { ...WITHOUT, OTEL_TRACES_SAMPLER: 'parentbased_traceidratio', OTEL_TRACES_SAMPLER_ARG: '0.1' }],
   ['AlwaysOn', { ...WITHOUT, OTEL_TRACES_SAMPLER: 'always_on' }],
@@ -64,11 +70,16 @@ async function liveCostAt(url: string): Promise<string> {
 }
 
 async function measure(workload: Workload): Promise<{ rows: string[][]; targets: Target[] }> {
-  const { title, script, requests, bound, path } = workload;
+  const { title, script, requests, bound, path, moreSetUps = [] } = workload;
   const databases = workload.needsDatabases ? await startDatabases() : undefined;
   const controller = await Probe.controller();
   const shared = { ...databases?.env, OTEL_SERVICE_NAME: 'shop', SPANWISE_CONTROLLER_URL: controller.url };
-  const contenders = SET_UPS.map(([label, env]) => ({ label, env, app: new LoadedApp(), cpuMicros: 0 }));
+  const contenders = SET_UPS.toSpliced(1, 0, ...moreSetUps).map(([label, env]) => ({
+    label,
+    env,
+    app: new LoadedApp(),
+    cpuMicros: 0,
+  }));
   try {
     for (const { app, env } of contenders) await app.start(script, { ...shared, ...env });
     const costs = await takeTurns(title, contenders, ROUNDS, async (contender, round) => {
@@ -79,6 +90,7 @@ async function measure(workload: Workload): Promise<{ rows: string[][]; targets:
       contender.cpuMicros = app.cpuMicros;
       return (contender.cpuMicros - before) / requests;
     });
+    if (contenders[0]?.app.exportedBytes !== 0) throw new Error(`${title} has exported spans with AlwaysOff.`);
     // Of the means, since a median would leave out the rounds with a report or a large collection.
     const ratios = costs.map((cost) => mean(cost) / mean(costs[0] ?? []));
     const live = await liveCostAt(controller.url);

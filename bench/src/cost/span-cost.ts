@@ -17,6 +17,8 @@ interface Comparison {
 const COMPARISONS: Comparison[] = [
   { title: 'The decision, against the ratio sampler', spanwise: { work: 'decision' }, baseline: 'ratio', bound: 0.15 },
   { title: 'A skipped span, against a dropped one', spanwise: { work: 'skipped' }, baseline: 'dropped', bound: 0.5 },
+  // V8 treats up to four shapes at one place in the code in another way than more.
+  { title: 'The same with three shapes', spanwise: { work: 'skipped', shapes: 3 }, baseline: 'dropped', bound: 0.5 },
   {
     title: 'The same by `startActiveSpan`',
     spanwise: { work: 'skipped', makesActive: true },

@@ -15,12 +15,14 @@ import {
 import { answerQuestions } from '../probe.ts';
 import { requireFrom } from './releases.ts';
 import { cpuMicros } from './rounds.ts';
-import { getTracers, SPANS_PER_REQUEST, serve, stepsOf } from './span-work.ts';
+import { getTracers, SPANS_PER_REQUEST, serve, stepsWith } from './span-work.ts';
 
 export interface Contender {
   readonly work: 'ratio' | 'decision' | 'clock' | 'dropped' | 'skipped' | 'recorded' | 'marked' | 'kept';
   readonly makesActive?: boolean;
   readonly hasCustomSampler?: boolean;
+  /** Of attributes. Five by default. */
+  readonly shapes?: number;
   /** The folder of another release. */
   readonly release?: string;
 }
@@ -37,7 +39,9 @@ export interface SpanTimes {
 const BATCH = 512;
 const TRACE_IDS = Array.from({ length: 20_000 }, () => randomBytes(16).toString('hex'));
 const { INTERNAL } = SpanKind;
-const { work, makesActive = false, hasCustomSampler, release }: Contender = JSON.parse(process.argv[2] as string);
+const contender: Contender = JSON.parse(process.argv[2] as string);
+const { work, makesActive = false, hasCustomSampler, release } = contender;
+const stepsOf = stepsWith(contender.shapes);
 // Only one release is loaded, since V8 makes the exports of a second copy slower.
 const load = requireFrom(release);
 

@@ -33,17 +33,17 @@ const SHAPES: { scope: string; atStart: (name: string) => Attributes; later: str
 
 type Step = (typeof SHAPES)[number] & { name: string; shape: number };
 
-const STEPS: Step[] = Array.from({ length: 100 }, (_, index) => ({
-  name: `step v${index % 10}.v${index}`,
-  shape: index % SHAPES.length,
-  ...(SHAPES[index % SHAPES.length] as (typeof SHAPES)[number]),
-}));
-const STEPS_BY_REQUEST = Array.from({ length: 10 }, (_, first) =>
-  Array.from({ length: SPANS_PER_REQUEST }, (_, step) => STEPS[(first * 10 + step) % STEPS.length] as Step),
-);
-
-/** Requests differ in which of the 100 names they have. */
-export const stepsOf = (request: number): Step[] => STEPS_BY_REQUEST[request % STEPS_BY_REQUEST.length] as Step[];
+/** Gives each request's steps. Requests differ in which of the 100 names they have. */
+export function stepsWith(shapes: number = SHAPES.length): (request: number) => Step[] {
+  const steps = Array.from({ length: 100 }, (_, index): Step => {
+    const shape = SHAPES.length - 1 - (index % shapes);
+    return { name: `step v${index % 10}.v${index}`, shape, ...(SHAPES[shape] as (typeof SHAPES)[number]) };
+  });
+  const byRequest = Array.from({ length: 10 }, (_, first) =>
+    Array.from({ length: SPANS_PER_REQUEST }, (_, step) => steps[(first * 10 + step) % steps.length] as Step),
+  );
+  return (request) => byRequest[request % byRequest.length] as Step[];
+}
 
 /** One for each shape. Call once the provider is registered. */
 export const getTracers = (): Tracer[] => SHAPES.map(({ scope }) => trace.getTracer(scope));

@@ -1,6 +1,5 @@
 import { once } from 'node:events';
 import { Agent, request } from 'node:http';
-import { buffer } from 'node:stream/consumers';
 
 // It stands for many senders, each of which keeps its connection.
 const agent = new Agent({ keepAlive: true, maxFreeSockets: Infinity });
@@ -16,7 +15,12 @@ export async function call(
   const [response] = await once(sending, 'response');
   // A refusal can come while the body is still being written, and the controller can be gone before its end.
   sending.on('error', () => {});
-  return { status: response.statusCode, body: await buffer(response), ms: performance.now() - start };
+  const chunks: Buffer[] = [];
+  await once(
+    response.on('data', (chunk: Buffer) => chunks.push(chunk)),
+    'end',
+  );
+  return { status: response.statusCode, body: Buffer.concat(chunks), ms: performance.now() - start };
 }
 
 /** The times of calls made one after the other, after three to warm up. */
