@@ -1,6 +1,6 @@
 // For the other Spanwise packages of the same version. Nothing here is promised to users.
 export { type Clock, systemClock } from './gate/clock.ts';
-export { Gate, type StartSpan, SUPPRESS_TRACING } from './gate/gate.ts';
+export { Gate, type StartSpan } from './gate/gate.ts';
 export type { Losses } from './gate/span-finisher.ts';
 export type { Outcome, SpanObserver } from './gate/span-observer.ts';
 export type { Timing } from './gate/timing.ts';
@@ -15,6 +15,7 @@ export type { SdkSpan } from './sdk/exported-span.ts';
 export type { GatedTracer, SpanIds } from './sdk/gated-tracer.ts';
 export { type ProviderPatch, patchProvider, resourceOf, type SdkResource } from './sdk/provider-patch.ts';
 export { ProviderWatch } from './sdk/provider-watch.ts';
+export { SUPPRESS_TRACING } from './sdk/span-layer.ts';
 export {
   NAMED_ATTRIBUTE,
   PROBABILITY_ATTRIBUTE,

@@ -47,6 +47,11 @@ export class ChildCover {
   }
 
   childEnded(start: number, end: number): void {
+    if (this.outer === undefined) this.addEnded(start, end);
+    else this.lateChildEnded(start, end);
+  }
+
+  private lateChildEnded(start: number, end: number): void {
     let cover: ChildCover = this;
     let from = start;
     let until = end;
@@ -64,8 +69,11 @@ export class ChildCover {
   private addEnded(start: number, end: number): void {
     if (--this.open === 0) this.openStarts = undefined;
     else this.forgetOpenStart(start);
-    if (end > start) this.add(start, end);
-    if (this.bounds.length > MAX_INTERVALS * 2) this.fold();
+    const { bounds } = this;
+    const isLast = bounds.length === 0 || (bounds[bounds.length - 1] as number) < start;
+    if (end > start && isLast) bounds.push(start, end);
+    else this.add(start, end);
+    if (bounds.length > MAX_INTERVALS * 2) this.fold();
   }
 
   /** How much of the parent's interval its children cover. Those still open cover it to the end. */
@@ -96,10 +104,6 @@ export class ChildCover {
     let to = end;
     if (from >= to) return;
     let after = bounds.length;
-    if (after === 0 || (bounds[after - 1] as number) < from) {
-      bounds.push(from, to);
-      return;
-    }
     while (after > 0 && (bounds[after - 2] as number) > to) after -= 2;
     let first = after;
     for (; first > 0 && (bounds[first - 1] as number) >= from; first -= 2) {

@@ -44,7 +44,10 @@ function fromTimeInput(time: TimeInput, now: number, clock: Clock): number {
 /** The moment at which a span is timed to start or end. What is exported keeps the time that was given. */
 export function believedTime(given: TimeInput | undefined, clock: Clock): number {
   const now = clock.now();
-  if (given === undefined) return now;
+  return given === undefined ? now : believedGiven(given, now, clock);
+}
+
+function believedGiven(given: TimeInput, now: number, clock: Clock): number {
   const time = fromTimeInput(given, now, clock);
   return Math.abs(time - now) <= MAX_BELIEVED_MS ? time : now;
 }
@@ -56,12 +59,16 @@ export function believedEnd(
   givenEnd: TimeInput | undefined,
   clock: Clock,
 ): number {
-  if (givenStart !== undefined && givenEnd !== undefined) {
-    const now = clock.now();
+  return Math.max(start, givenEnd === undefined ? clock.now() : believedGivenEnd(start, givenStart, givenEnd, clock));
+}
+
+function believedGivenEnd(start: number, givenStart: TimeInput | undefined, givenEnd: TimeInput, clock: Clock): number {
+  const now = clock.now();
+  if (givenStart !== undefined) {
     const duration = fromTimeInput(givenEnd, now, clock) - fromTimeInput(givenStart, now, clock);
     if (duration >= 0 && duration <= MAX_BELIEVED_MS) return start + duration;
   }
-  return Math.max(start, believedTime(givenEnd, clock));
+  return believedGiven(givenEnd, now, clock);
 }
 
 export function toHrTime(monotonic: number, origin: number): HrTime {

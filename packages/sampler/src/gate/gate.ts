@@ -1,6 +1,5 @@
 import {
   type Context,
-  createContextKey,
   isSpanContextValid,
   type Span,
   type SpanContext,
@@ -28,7 +27,7 @@ import {
 } from '../sdk/api.ts';
 import { presentContext, underExported } from '../sdk/exported-span.ts';
 import type { Decided, GatedTracer } from '../sdk/gated-tracer.ts';
-import { spanIn } from '../sdk/span-layer.ts';
+import { SUPPRESS_TRACING, spanIn } from '../sdk/span-layer.ts';
 import { type SpanSampler, tableOf } from '../span-sampler.ts';
 import { believedTime } from './clock.ts';
 import { type KeptSpan, KeptTiming } from './kept-span.ts';
@@ -46,9 +45,6 @@ import {
   withSendTime,
   withUnsentMark,
 } from './trace-state.ts';
-
-/** The key under which every copy of the SDK looks for "do not trace this". */
-export const SUPPRESS_TRACING: symbol = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
 
 export type StartSpan = (name: string, options?: SpanOptions, context?: Context) => Span;
 
@@ -237,7 +233,7 @@ export class Gate {
     decided?: Decided,
   ): Span {
     const span = new SkippedSpan(started, request, flow, isTraced);
-    request.entry ??= span;
+    span.begin(started);
     span.decided = decided;
     span.outgoing = this.outgoingContext(span, started.kind);
     return span;
@@ -263,7 +259,7 @@ export class Gate {
 
     finisher.learnFrom(span);
     const timing = new KeptTiming(started, request, flow, isTraced, span, probability);
-    request.entry ??= timing;
+    timing.begin(started);
     const outgoing = this.outgoingContext(timing, kind);
     if (outgoing !== undefined) presentContext(span, outgoing);
     return span;

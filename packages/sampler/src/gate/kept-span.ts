@@ -20,7 +20,7 @@ function end(this: KeptSpan, time?: TimeInput): void {
 /** All that the gate adds to a kept span. It is one object, since it waits with that span in the exporter's queue. */
 export class KeptTiming extends Timing implements Exported {
   readonly span: KeptSpan;
-  readonly origin: number;
+  origin: number;
   private readonly source: SpanSource;
   private readonly startName: string;
   private readonly kind: SpanKind;
@@ -37,9 +37,9 @@ export class KeptTiming extends Timing implements Exported {
     span: KeptSpan,
     probability: number,
   ) {
-    super(started.operation, started.start, request, flow, isTraced, started.parent);
+    super(started, request, flow, isTraced);
     this.span = span;
-    this.origin = request.entry === undefined ? request.origin : request.finisher.clock.origin(started.start);
+    this.origin = request.origin;
     this.source = started.source;
     this.startName = started.name;
     this.kind = started.kind;
@@ -47,7 +47,13 @@ export class KeptTiming extends Timing implements Exported {
     this.probability = probability;
     this.sdkEnd = span.end;
     this.exported = this;
-    this.mark(probability);
+  }
+
+  override begin(started: SpanStart): void {
+    super.begin(started);
+    const { span } = this;
+    if (!this.isEntry) this.origin = this.source.finisher.clock.origin(this.start);
+    this.mark(this.probability);
     span[GATED] = this;
     span.end = end;
   }

@@ -28,6 +28,8 @@ const NOT_ENDED: HrTime = [0, 0];
 /** Keys and values in turn. Adding to a list costs a fraction of adding a key to an object. */
 type Pairs = AttributeValue[];
 
+const NO_PAIRS: Pairs = [];
+
 const isTimeInput = (value: unknown): value is TimeInput =>
   typeof value === 'number' || value instanceof Date || Array.isArray(value);
 
@@ -65,10 +67,10 @@ export class RememberingSpan extends Timing {
   name: string;
   status: SpanStatus = UNSET;
   /** The attributes in the order in which they were set. A key that was set twice is there twice. */
-  pairs: Pairs;
+  pairs: Pairs = NO_PAIRS;
   /** How much of `pairs` is filled: now, at the start, and as it was last offered to the entry span. */
-  pairsEnd: number;
-  readonly pairsAtStart: number;
+  pairsEnd = 0;
+  pairsAtStart = 0;
   pairsCarried = 0;
   /** The roles of all the keys that were set after the start. */
   laterRoles = 0;
@@ -79,10 +81,14 @@ export class RememberingSpan extends Timing {
   private setsUntilCompaction = 2 * MAX_ATTRIBUTES;
 
   constructor(started: SpanStart, request: LocalRequest, flow: SpanContext, isTraced: boolean) {
-    super(started.operation, started.start, request, flow, isTraced, started.parent);
+    super(started, request, flow, isTraced);
     this.source = started.source;
     this.kind = started.kind;
     this.name = started.name;
+  }
+
+  override begin(started: SpanStart): void {
+    super.begin(started);
     // An empty list would grow to 17 places at its first key.
     this.pairs = new Array(started.operation.usualPairs);
     this.pairsAtStart = this.pairsEnd = fillPairs(this.pairs, started.options?.attributes);

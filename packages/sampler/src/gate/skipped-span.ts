@@ -33,8 +33,8 @@ export class SkippedSpan extends RememberingSpan implements Span {
   /** What the user's sampler said, where it was asked. */
   decided: Decided | undefined = undefined;
   private readonly startName: string;
-  private readonly startLinks: Link[] | undefined;
-  private readonly givenStart: TimeInput | undefined;
+  private startLinks: Link[] | undefined = undefined;
+  private givenStart: TimeInput | undefined = undefined;
   /** These two are let go once the span can no longer be exported. */
   private context: Context | undefined = undefined;
   private active: Context | undefined = undefined;
@@ -52,23 +52,20 @@ export class SkippedSpan extends RememberingSpan implements Span {
   constructor(started: SpanStart, request: LocalRequest, flow: SpanContext, isTraced: boolean) {
     super(started, request, flow, isTraced);
     this.startName = started.name;
+  }
+
+  override begin(started: SpanStart): void {
+    super.begin(started);
     this.startLinks = started.options?.links?.slice();
     this.givenStart = started.options?.startTime;
     // An untraced span is never exported, and its context would only keep its ancestors alive.
-    this.isReleased = !isTraced;
-    if (!isTraced) return;
-    this.isHeld = request.hold(this);
+    this.isReleased = !this.isTraced;
+    if (!this.isTraced) return;
     this.context = started.context;
-    this.active = this.isHeld ? started.active : started.context;
-    const above = started.parent?.nearestExportable();
-    this.above = above;
-    if (this.isHeld || !(above instanceof SkippedSpan)) return;
-    if (above.unheldAncestors < MAX_UNHELD_ANCESTORS) {
-      this.unheldAncestors = above.unheldAncestors + 1;
-    } else {
-      this.above = above.nearestExported() ?? request.entry;
-      this.context = this.active = trace.deleteSpan(started.context);
-    }
+    this.active = started.active;
+    this.above = started.parent?.nearestExportable();
+    this.isHeld = this.request.hold(this);
+    if (!this.isHeld) this.limitAncestors(started.context);
   }
 
   static {
@@ -142,6 +139,19 @@ export class SkippedSpan extends RememberingSpan implements Span {
     this.isReleased = this.exported === undefined;
     this.context = this.active = undefined;
     this.above = this.above?.nearestExportable();
+  }
+
+  /** For a span that no request holds. */
+  private limitAncestors(context: Context): void {
+    const { above } = this;
+    this.active = context;
+    if (!(above instanceof SkippedSpan)) return;
+    if (above.unheldAncestors < MAX_UNHELD_ANCESTORS) {
+      this.unheldAncestors = above.unheldAncestors + 1;
+    } else {
+      this.above = above.nearestExported() ?? this.request.entry;
+      this.context = this.active = trace.deleteSpan(context);
+    }
   }
 
   private finish(time: TimeInput | undefined): void {

@@ -3,6 +3,7 @@ import type { Operation } from '../keys/operation.ts';
 import type { LocalRequest } from '../request/local-request.ts';
 import type { Exported } from '../sdk/exported-span.ts';
 import { ChildCover } from './child-cover.ts';
+import type { SpanStart } from './span-start.ts';
 
 /** Under this key, a skipped span and a kept one both lead to their timing. */
 export const GATED: unique symbol = Symbol('spanwise.gated');
@@ -33,21 +34,24 @@ export class Timing {
   private children: ChildCover | undefined = undefined;
   private siblings: ChildCover | undefined = undefined;
 
-  constructor(
-    operation: Operation,
-    start: number,
-    request: LocalRequest,
-    flow: SpanContext,
-    isTraced: boolean,
-    parent: Timing | undefined,
-  ) {
-    this.operation = operation;
-    this.start = start;
+  /**
+   * This constructor and those of its subclasses only fill in fields, and leave all calls to `begin`. V8 then makes a
+   * span in one piece. With calls in between, it changes the object's shape once for each field.
+   */
+  constructor(started: SpanStart, request: LocalRequest, flow: SpanContext, isTraced: boolean) {
+    this.operation = started.operation;
+    this.start = started.start;
     this.request = request;
     this.flow = flow;
     this.isTraced = isTraced;
+  }
+
+  /** Call once, straight after the constructor. */
+  begin({ parent }: SpanStart): void {
+    const { request } = this;
+    request.entry ??= this;
     this.siblings = parent?.coverForChild(request);
-    this.siblings?.childStarted(start);
+    this.siblings?.childStarted(this.start);
     request.finisher.uninterrupted.spanStarted(this, parent);
   }
 

@@ -45,10 +45,7 @@ export class ScopeKeys {
     cache.refresh();
     const byName = kind === INTERNAL ? cache.internalAtStart.get(name) : null;
     const operation = byName ?? this.resolve(name, kind, attributes ?? NO_ATTRIBUTES, false);
-    if (byName === undefined) {
-      const dependsOnAttributes = operation.isDatabaseCall || operation.alwaysSettles || name.includes('://');
-      cache.rememberAtStart(name, dependsOnAttributes ? null : operation);
-    }
+    if (byName === undefined) this.rememberAtStart(name, operation);
     operation.idleSweeps = 0;
     return operation;
   }
@@ -87,6 +84,11 @@ export class ScopeKeys {
     this.cache.refresh();
     const route = kind === SERVER ? routeOf(attributes) : undefined;
     return route ? this.cache.find(name, kind, route, 0, 'admitTemplate') : this.withTarget(name, kind, attributes);
+  }
+
+  private rememberAtStart(name: string, operation: Operation): void {
+    const dependsOnAttributes = operation.isDatabaseCall || operation.alwaysSettles || name.includes('://');
+    this.cache.rememberAtStart(name, dependsOnAttributes ? null : operation);
   }
 
   private resolve(name: string, kind: SpanKind, attributes: Attributes, hasEnded: boolean): Operation {

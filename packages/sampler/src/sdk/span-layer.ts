@@ -3,6 +3,8 @@ import { shadow } from './shadow.ts';
 
 /** The key under which every copy of the API keeps a context's span. */
 const SPAN_KEY = createContextKey('OpenTelemetry Context Key SPAN');
+/** The key under which every copy of the SDK looks for "do not trace this". */
+export const SUPPRESS_TRACING: symbol = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
 const ApiContext = ROOT_CONTEXT.constructor;
 
 export const spanIn = (context: Context): Span | undefined => (context.getValue(SPAN_KEY) as Span) || undefined;
@@ -14,10 +16,13 @@ export const spanIn = (context: Context): Span | undefined => (context.getValue(
 class SpanLayer implements Context {
   private readonly base: Context;
   private readonly span: unknown;
+  /** Every span asks for this, so it is looked up once for all the layers on one base. */
+  private readonly hasSuppression: boolean;
 
-  constructor(base: Context, span: unknown) {
+  constructor(base: Context, span: unknown, hasSuppression: boolean = base.getValue(SUPPRESS_TRACING) !== undefined) {
     this.base = base;
     this.span = span;
+    this.hasSuppression = hasSuppression;
   }
 
   /** Private to the API's contexts, but some applications' samplers read it. */
@@ -26,12 +31,13 @@ class SpanLayer implements Context {
   }
 
   getValue(key: symbol): unknown {
-    return key === SPAN_KEY ? this.span : this.base.getValue(key);
+    if (key === SPAN_KEY) return this.span;
+    return key === SUPPRESS_TRACING && !this.hasSuppression ? undefined : this.base.getValue(key);
   }
 
   setValue(key: symbol, value: unknown): Context {
     return key === SPAN_KEY
-      ? new SpanLayer(this.base, value)
+      ? new SpanLayer(this.base, value, this.hasSuppression)
       : new SpanLayer(this.base.setValue(key, value), this.span);
   }
 
