@@ -107,7 +107,7 @@ export class SpanSampler implements Sampler {
     if (traceState !== undefined && traceState !== state) headRates.set(traceState, headRate);
     return {
       decision: head.decision,
-      attributes: { ...head.attributes, [PROBABILITY_ATTRIBUTE]: probability },
+      attributes: Object.assign({}, head.attributes, { [PROBABILITY_ATTRIBUTE]: probability }),
       traceState,
     };
   }

@@ -45,8 +45,8 @@ function readPolicy(fields: Fields): Policy {
     traceShare: fields.probability('traceShare'),
     ...(fields.has('tracesPerSecond') && { tracesPerSecond: fields.amount('tracesPerSecond') }),
     entries: fields.maps('entries', (entry) => ({
-      ...entry.operationKey(),
       probability: entry.probability('probability'),
+      ...entry.operationKey(),
       reason: entry.text('reason'),
       ...(entry.has('thinsRequests') && { thinsRequests: entry.flag('thinsRequests') }),
     })),

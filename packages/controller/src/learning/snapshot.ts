@@ -85,7 +85,8 @@ export function* saveLearner(learner: Learner): Generator<string> {
     const { serial, service, home, key, traffic, aliases, steps } = operation;
     const endpoint = learner.endpoints.get(operation);
     const saved: SavedOperation = {
-      ...{ serial, service, key, epoch: learner.epoch, traffic, ...verdictOf(operation) },
+      serial,
+      ...{ service, key, epoch: learner.epoch, traffic, ...verdictOf(operation) },
       ...(!home.isUnplaced && { environment: home.environment, namespace: home.namespace }),
       ...(!savedServices.has(home.id) && { home: { ...home.save(), callers: serialsOf(home.callers) } }),
       ...(aliases.length > 0 && { aliases }),

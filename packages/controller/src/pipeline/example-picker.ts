@@ -29,7 +29,7 @@ const isLabel = (key: string, value: Attributes[string]): boolean =>
 /** The attributes by which spans can be told into groups, and the type of its exception. */
 export function labelsOf({ attributes, events }: Span): Record<string, string> {
   const thrown = events.findLast(({ name }) => name === 'exception')?.attributes['exception.type'];
-  const all = { ...(thrown !== undefined && { 'exception.type': thrown }), ...attributes };
+  const all = thrown === undefined ? attributes : { 'exception.type': thrown, ...attributes };
   const labels = Object.entries(all).filter(([key, value]) => isLabel(key, value));
   return Object.fromEntries(labels.slice(0, MAX_ATTRIBUTES).map(([key, value]) => [key, String(value)]));
 }

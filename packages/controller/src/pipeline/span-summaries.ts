@@ -85,7 +85,7 @@ export class SpanSummaries {
         atBounds,
         timeMs,
         // As untraced, since no policy reaches these spans and a budget must not count on one.
-        summary: { ...key, ...totals, kept: 0, rescued: 0, untraced: totals.count },
+        summary: { kept: 0, rescued: 0, untraced: totals.count, ...key, ...totals },
       })),
     );
   }

@@ -1,6 +1,7 @@
 import { type Context, type Link, ROOT_CONTEXT, type SpanContext, SpanKind, trace } from '@opentelemetry/api';
 import type { LearnerSettings } from '../learning/settings.ts';
 import { assembleTrace } from '../model/assemble.ts';
+import { extended } from '../model/extended.ts';
 import { seededRandom } from '../model/seeded-random.ts';
 import type { Span } from '../model/span.ts';
 import type { Trace } from '../model/trace.ts';
@@ -77,7 +78,7 @@ class Replay {
     // A producer's context is passed on while it runs. It may be long over, and in an earlier part of the recording.
     const sent = node.span.kind === SpanKind.CONSUMER ? this.messages.get(node.span.parentId) : undefined;
     const remote = sent ?? (parent && isRemote(node) ? parent.spanContext() : undefined);
-    if (remote) return trace.setSpanContext(ROOT_CONTEXT, { ...remote, isRemote: true });
+    if (remote) return trace.setSpanContext(ROOT_CONTEXT, extended(remote, { isRemote: true }));
     return parent ? trace.setSpan(ROOT_CONTEXT, parent) : ROOT_CONTEXT;
   }
 

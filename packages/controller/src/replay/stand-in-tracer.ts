@@ -12,6 +12,7 @@ import {
   trace,
 } from '@opentelemetry/api';
 import { type GatedTracer, NAMED_ATTRIBUTE, type SdkSpan } from '@spanwise/sampler/internal';
+import { extended } from '../model/extended.ts';
 import type { Span, SpanEvent } from '../model/span.ts';
 
 const REPLAYED = createContextKey('spanwise.replayed');
@@ -90,7 +91,7 @@ class StandInSpan implements SdkSpan {
   end(): void {
     const { attributes, events } = this;
     if (NAMED_ATTRIBUTE in attributes) delete attributes[NAMED_ATTRIBUTE];
-    this.onExport({ ...this.recorded, parentId: this.parentSpanContext?.spanId ?? '', attributes, events });
+    this.onExport(extended(this.recorded, { parentId: this.parentSpanContext?.spanId ?? '', attributes, events }));
   }
 
   // Links come with the recording, and an exception is played as the event that it was recorded as.

@@ -3,6 +3,7 @@ import type { OperationSummary, Report } from '@spanwise/agent/internal';
 import { NO_TALLIES, type Tallies } from '../analysis/traffic/summaries.ts';
 import type { TimedSummary } from '../api/assembly.ts';
 import { callOrderOf } from '../model/call-order.ts';
+import { extended } from '../model/extended.ts';
 import { lineOf } from '../model/line.ts';
 import { type Origin, originOf } from '../model/origin.ts';
 import { profileOf } from '../model/path-profile.ts';
@@ -14,15 +15,8 @@ export function toTraceRecord(trace: Trace, { whole, partial }: { whole: boolean
   const profile = profileOf(trace);
   const { pathId } = profile;
   const { failed } = mainRoot(trace).span;
-  return {
-    ...lineOf(trace, whole),
-    pathId,
-    warnings: trace.warnings,
-    partial,
-    failed,
-    callOrder: callOrderOf(trace),
-    profile,
-  };
+  const { warnings } = trace;
+  return extended(lineOf(trace, whole), { pathId, warnings, partial, failed, callOrder: callOrderOf(trace), profile });
 }
 
 function histogramRecord(origin: Origin, timeMs: number, summary: OperationSummary, tallies: Tallies): HistogramRecord {

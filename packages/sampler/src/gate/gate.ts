@@ -206,7 +206,12 @@ export class Gate {
     const sampling = askSampler(started, ids.traceId);
     if (sampling?.decision === RECORD) return this.record(started, undefined, 1, { ids, sampling });
     // Callees are told that the trace is not sampled, since their spans would have no parent.
-    const flow = { ...ids, traceFlags: NOT_SAMPLED, traceState: sampling?.traceState };
+    const flow = {
+      traceId: ids.traceId,
+      spanId: ids.spanId,
+      traceFlags: NOT_SAMPLED,
+      traceState: sampling?.traceState,
+    };
     return this.skip(started, request, flow, sampling?.decision !== NOT_RECORD, { ids, sampling });
   }
 

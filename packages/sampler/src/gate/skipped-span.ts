@@ -247,7 +247,7 @@ export class SkippedSpan extends RememberingSpan implements Span {
       kind: this.kind,
       root: this.isEntry && request.caller === 'none',
       links: this.startLinks,
-      attributes: { ...marks, ...this.attributesAtStart() },
+      attributes: Object.assign(marks, this.attributesAtStart()),
       startTime: timeToExport(this.givenStart, this.start, origin),
     };
     const start = (context: Context): Span => source.tracer.startSpan(this.startName, options, context, this.decided);

@@ -66,7 +66,7 @@ export function tasksOf(trace: Trace): Task[] {
         ? 'It began the request.'
         : 'Its creator is missing.';
     const sentences = [origin, ...eventSentences(node.span), ...outcomeOf(node, root, chainEnds)];
-    const task = { ...named, key: `${ordinal} ${place}`, ordinal, depth: (creator?.depth ?? -1) + 1, node, sentences };
+    const task = { key: `${ordinal} ${place}`, ordinal, depth: (creator?.depth ?? -1) + 1, node, sentences, ...named };
     tasks.push(task);
     for (const child of node.children.toReversed()) pending.push([child, task]);
   }

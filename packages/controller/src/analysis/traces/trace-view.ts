@@ -74,7 +74,8 @@ export function traceView(trace: Trace, whole: boolean | undefined): TraceView {
     const { span, parent, start, end } = node;
     const { traceId, spanId, service, name, scope, failed, statusMessage, attributes, resource, events, links } = span;
     return {
-      ...{ traceId, spanId, parentSpanId: parent?.span.spanId ?? (span.parentId || undefined) },
+      traceId,
+      ...{ spanId, parentSpanId: parent?.span.spanId ?? (span.parentId || undefined) },
       ...{ service, name, operation: operationOf(span), scope, kind: SpanKind[span.kind].toLowerCase() },
       ...{ startUs: trace.originUs + start, durationUs: tidy(end - start), selfUs: tidy(selfTime(node)) },
       ...(span.unknownDuration && { isDurationUnknown: true as const }),

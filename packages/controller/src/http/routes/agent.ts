@@ -104,7 +104,7 @@ export const agentRoutes = ({ reports, waiters, metrics }: AgentParts): Route[] 
       return reply
         .type(WIRE_TYPE)
         .header('spanwise-epoch', reports.policyEpoch)
-        .send(encodeInstructions({ ...schedule, policy: waiters.newerThan(service, known) }));
+        .send(encodeInstructions({ policy: waiters.newerThan(service, known), ...schedule }));
     },
   }),
 ];

@@ -177,7 +177,7 @@ export class Shift {
     const first = Math.min(before.firstBin, after.firstBin);
     const all = Array.from({ length: Math.max(before.endBin, after.endBin) - first + 1 }, (_, at): Separation => {
       const place = { direction, position: first + at };
-      return { ...place, before: hitsIn(before, place) / before.count, after: hitsIn(after, place) / after.count };
+      return { before: hitsIn(before, place) / before.count, after: hitsIn(after, place) / after.count, ...place };
     });
     const widest = all.reduce((most, each) => Math.max(most, widthOf(each)), 0);
     const best = all.filter((each) => widthOf(each) >= widest * AS_WIDE);

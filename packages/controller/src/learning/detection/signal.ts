@@ -137,7 +137,8 @@ export class Signal {
     const { epochs, lastMs, waryUntilMs, shift } = this;
     const { sums, evidence } = this.cusum;
     return {
-      ...{ baseline: this.baseline.save(), drift: this.drift.save(), epochs, lastMs },
+      baseline: this.baseline.save(),
+      ...{ drift: this.drift.save(), epochs, lastMs },
       ...(waryUntilMs > lastMs && { waryUntilMs }),
       ...(shift && { sums, evidence, shift: shift.save() }),
       reference: this.reference?.save(),

@@ -1,3 +1,4 @@
+import { extended } from '../../model/extended.ts';
 import {
   CALLS_MULTIPLIED,
   FADED_SHARE,
@@ -89,17 +90,17 @@ export function assess(changes: readonly Change[], circumstances: Circumstances,
     .map((change) => {
       const impacts = impactsOf(change, usages, trafficSeconds);
       const addedMs = impacts.reduce((sum, each) => sum + each.addedMs * each.requestsPerSecond, 0);
-      return { ...change, impacts, addedMs, harm: harmOf(impacts, leastImpact) };
+      return extended(change, { impacts, addedMs, harm: harmOf(impacts, leastImpact) });
     })
     .sort((a, b) => b.harm - a.harm)
     .slice(0, most)
-    .map((change): Weighed => ({ ...change, extent: extentOf(change, nowMs) }));
+    .map((change): Weighed => extended(change, { extent: extentOf(change, nowMs) }));
   const riseMs = weighed.some(({ kind }) => kind === 'latency') ? generalRiseMs(operations) : 0;
   return weighed.map((change) => {
-    if (comesOfMix(change)) return { ...change, isUnderPressure: true, matters: false, isHeld: false };
+    if (comesOfMix(change)) return extended(change, { isUnderPressure: true, matters: false, isHeld: false });
     const isPressed = isUnderPressure(change, weighed, riseMs);
     const times = isPressed ? UNDER_PRESSURE.times * Math.max(1, loadOf(change) / UNDER_PRESSURE.load) : 1;
     const matters = change.shift.isAlarm && isLargeEnough(change, leastImpact * times);
-    return { ...change, isUnderPressure: isPressed, matters, isHeld: isHeld(change, isPressed, nowMs) };
+    return extended(change, { isUnderPressure: isPressed, matters, isHeld: isHeld(change, isPressed, nowMs) });
   });
 }

@@ -24,15 +24,20 @@ export function groupByCause(
     const cause = causeOf.get(change);
     return cause ? headOf(cause) : change;
   };
-  const explain = (effect: Assessed, rules: readonly Rule[] = []): void => {
-    const candidates = changes.filter((cause) => beganBy(cause, effect) && headOf(cause) !== effect);
+  const explain = (effect: Assessed, rules: readonly Rule[]): void => {
+    const candidates = changes.filter((cause) => cause !== effect && beganBy(cause, effect));
     for (const rule of rules) {
-      const cause = causeOf.get(effect) ?? candidates.find((candidate) => rule.call(explainer, effect, candidate));
-      if (cause) causeOf.set(effect, cause);
+      // Few pairs fit a rule, so only those are looked at for a cycle.
+      const cause = candidates.find((each) => rule.call(explainer, effect, each) && headOf(each) !== effect);
+      if (cause) return void causeOf.set(effect, cause);
     }
   };
-  for (const rules of [explainer.rules, explainer.lastRules])
-    for (const effect of changes.toReversed()) explain(effect, rules[effect.kind]);
+  for (const rulesByKind of [explainer.rules, explainer.lastRules]) {
+    for (const effect of changes.toReversed()) {
+      const rules = rulesByKind[effect.kind];
+      if (rules && !causeOf.has(effect)) explain(effect, rules);
+    }
+  }
   const groups = new Map<Assessed, Assessed[]>();
   for (const change of changes) appendTo(groups, headOf(change), change);
   return [...groups].map(([head, members]) => ({ head, members }));

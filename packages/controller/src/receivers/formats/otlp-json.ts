@@ -1,4 +1,5 @@
 import type { Attributes, SpanKind } from '@opentelemetry/api';
+import { extended } from '../../model/extended.ts';
 import { isObject, type JsonObject } from '../../model/json-object.ts';
 import type { Span } from '../../model/span.ts';
 import { idIn, objectIn, objectsIn, strictIdIn, textIn, timeIn } from './json-values.ts';
@@ -89,7 +90,7 @@ function namedSpanIn(span: JsonObject, resource: Attributes, scope: string): Spa
   const traceName = textIn(span.traceId);
   if (strictIdIn(traceName, 32) !== undefined || /^[0-9a-f]+$/i.test(traceName)) return undefined;
   const named = spanIn(span, resource, scope, idIn);
-  return named && { ...named, traceName };
+  return named && extended(named, { traceName });
 }
 
 /** The spans in a `resourceSpans` list. Only files may give their traces names for ids. */

@@ -54,6 +54,6 @@ export async function readSummaries(database: Database, asked: SummaryQuery): Pr
   const found: SummaryRow[] = [];
   for await (const rows of database.documents<SummaryRow & { pairs?: string }>(statementFor(asked, condition), values))
     for (const { pairs = '', ...row } of rows)
-      found.push({ ...NO_DIMENSIONS, ...row, histogram: toHistogram(JSON.parse(`[${pairs}]`)) });
+      found.push(Object.assign({}, NO_DIMENSIONS, row, { histogram: toHistogram(JSON.parse(`[${pairs}]`)) }));
   return found.sort((a, b) => a.timeMs - b.timeMs);
 }

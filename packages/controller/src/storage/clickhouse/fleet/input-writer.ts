@@ -71,8 +71,8 @@ export class ClickHouseInputWriter implements InputWriter {
 
   writePiece(piece: Piece, report: PieceReport, summaries: readonly TimedSummary[], nowMs: number): Promise<void> {
     const histograms = summaries.map((each) => ({
-      ...toHistogramRecord(each),
       id: JSON.stringify([idOfPiece(piece), each.timeMs, idOfSummary(each.origin, each.summary)]),
+      ...toHistogramRecord(each),
     }));
     const rows = rowsOf({ nowMs, histograms });
     for (const [at, each] of summaries.entries()) {

@@ -118,8 +118,8 @@ export function pieceReportIn(body: string): PieceReport {
       firstMs,
     })),
     examples: examples.map(([operation, example]: [PlainOperation, unknown]) => ({
-      ...operationOf(operation),
       example,
+      ...operationOf(operation),
     })),
     verdicts,
   };

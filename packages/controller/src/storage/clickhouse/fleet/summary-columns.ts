@@ -1,5 +1,6 @@
 import type { OperationSummary } from '@spanwise/agent/internal';
 import type { TimedSummary } from '../../../api/assembly.ts';
+import { extended } from '../../../model/extended.ts';
 import { type Origin, serviceIdOf } from '../../../model/origin.ts';
 import { binListsOf } from '../../bin-lists.ts';
 import type { MergedSummary } from '../../fleet-store.ts';
@@ -122,7 +123,7 @@ export function toMergedSummary(line: string): MergedSummary {
   };
   return {
     origin: { service, serviceId, environment, namespace, instance, version, language },
-    summary: extras.length > 0 ? { ...summary, ...mergedExtras(extras) } : summary,
+    summary: extras.length > 0 ? extended(summary, mergedExtras(extras)) : summary,
     timeMs: firstMs,
     firstMs,
     atBounds,
