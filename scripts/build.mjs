@@ -71,7 +71,7 @@ const PARTS = {
       // msgpackr's main module loads a native addon, which only repays its start on the controller's volume.
       const outputOptions = { paths: { msgpackr: 'msgpackr/index-no-eval' } };
       await bundle(AGENT, ['index', 'register'], { ...library, outputOptions });
-      // Apart, so that the controller does not load the agent's HTTP client.
+      // Apart, so that tests and benchmarks do not load the agent's HTTP client.
       await bundle(AGENT, ['internal'], { ...library, clean: false });
     },
   },
@@ -82,6 +82,11 @@ const PARTS = {
       await bundle(CONTROLLER, [], {
         format: 'esm',
         entry: { main: 'src/cli/main.ts', ...Object.fromEntries(workers) },
+        // As CommonJS packages, these three would take two fifths of each command's start, and of each thread's.
+        deps: { alwaysBundle: [/^@spanwise\//, '@opentelemetry/api'], onlyBundle: ['@opentelemetry/api'] },
+        inputOptions: { resolve: { conditionNames: ['esnext', 'import', 'node', 'default'] } },
+        outputOptions: { postFooter: licenceNotices },
+        treeshake: { moduleSideEffects: false },
       });
       await buildUi();
     },

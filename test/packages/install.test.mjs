@@ -50,12 +50,20 @@ test('a service that installs the agent gets nothing of the controller, and one 
   expect(await copiesOf(service, '@opentelemetry/api')).toEqual(ONE_API);
 });
 
+test("the controller's tarball runs without the other two", SLOW, async () => {
+  const project = await install(join(folder, 'controller'), tarballs.controller);
+  const { get } = await startController([], { command: join(project, 'node_modules/.bin/spanwise'), cwd: project });
+  expect(await get('/api/v1/incidents')).toMatchObject({ incidents: [] });
+  const file = writeFile('traces.json', toJsonLines([traceOf(0, ['web', ['db']])]));
+  expect(JSON.parse(await run(project, 'npx', '--no', 'spanwise', 'critical-path', file, '--json')).traces).toBe(1);
+});
+
 // npm reads only the root's manifest when it installs from git.
 test('the root lists what the packages depend on', () => {
-  const needed = Object.assign({}, ...NAMES.map((name) => manifestOf(`packages/${name}`).dependencies));
-  const { dependencies, peerDependencies } = manifestOf('.');
+  const neededBy = (path) => ({ ...manifestOf(path).dependencies, ...manifestOf(path).peerDependencies });
+  const needed = Object.assign({}, ...NAMES.map((name) => neededBy(`packages/${name}`)));
   const links = Object.fromEntries(NAMES.map((name) => [`@spanwise/${name}`, `file:packages/${name}`]));
-  expect({ ...dependencies, ...peerDependencies }).toEqual({ ...needed, ...links });
+  expect(neededBy('.')).toEqual({ ...needed, ...links });
 });
 
 /** A repository with the work tree as it is now, committed or not. */
