@@ -3,7 +3,7 @@ import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-ho
 import { suppressTracing } from '@opentelemetry/core';
 import fc from 'fast-check';
 import { afterAll, expect, test } from 'vitest';
-import { withSpan } from '#sampler/sdk/span-layer';
+import { SUPPRESS_TRACING, withSpan } from '#sampler/sdk/span-layer';
 import { gatedSdk, treeOf, under } from '../support/gated-sdk.mjs';
 
 context.setGlobalContextManager(new AsyncLocalStorageContextManager());
@@ -39,7 +39,7 @@ test('startActiveSpan takes its arguments in every form, and passes on the rest 
 });
 
 test("a layered context behaves as the API's own", () => {
-  const keys = [createContextKey('OpenTelemetry Context Key SPAN'), Symbol('one'), Symbol('other')];
+  const keys = [createContextKey('OpenTelemetry Context Key SPAN'), SUPPRESS_TRACING, Symbol('one'), Symbol('other')];
   const change = fc.tuple(fc.nat(), fc.constantFrom(...keys), fc.option(fc.integer(), { nil: undefined }));
   const property = fc.property(fc.array(change), (changes) => {
     const pairs = [[ROOT_CONTEXT, ROOT_CONTEXT]];

@@ -40,7 +40,7 @@ export class GroupCommit {
     const state = Object.entries(write.state ?? {}).flatMap(([name, documents]) =>
       documents.map((document, position): Row => ({ name, position, document })),
     );
-    const tables = Object.entries({ ...others, state, pending_histograms: histograms }).filter(
+    const tables = Object.entries({ state, pending_histograms: histograms, ...others }).filter(
       ([, rows]) => rows.length > 0,
     );
     const names = Object.keys(write.state ?? {});
