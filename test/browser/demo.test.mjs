@@ -89,7 +89,14 @@ test("an endpoint's flame graph and heat map lead to the slow span", async () =>
   await frame.click();
   await expect.poll(() => frame.evaluate((element) => element.style.width)).toMatch(/^(100|99\.9+\d*)%$/);
   await frame.press('ArrowUp');
-  await shows(panel(page, 'Critical path').locator('.legend'), /^pricing request handler/);
+  const legend = panel(page, 'Critical path').locator('.legend');
+  await shows(legend, /^pricing request handler/);
+  // This is all that a resting pointer gets when the page moves under it.
+  const root = panel(page, 'Critical path').locator('.flame button').first();
+  await root.dispatchEvent('pointerenter');
+  expect(await legend.innerText()).toMatch(/^pricing request handler/);
+  await root.hover();
+  await shows(legend, /^storefront GET \/products/);
   await shows(
     panel(page, /^Bottom-up/)
       .locator('tbody tr')

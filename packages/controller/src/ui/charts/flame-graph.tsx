@@ -70,7 +70,8 @@ export function FlameGraph({ frames }: { frames: readonly Frame[] }): JSX.Elemen
               aria-label={printable(describeFrame(frame, root))}
               onClick={() => replaceParams({ frame: index === zoom ? undefined : index })}
               onFocus={() => setFocus(index)}
-              onPointerEnter={() => setHover(index)}
+              // A frame that moves under a resting pointer must not displace the one that the keyboard chose.
+              onPointerMove={() => setHover(index)}
               onKeyDown={walk}
             >
               {right - left > 0.025 && (

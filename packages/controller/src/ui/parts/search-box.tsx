@@ -130,7 +130,7 @@ export function SearchBox(): JSX.Element {
               tabIndex={-1}
               aria-selected={at === chosen}
               onPointerDown={() => open(match)}
-              onPointerEnter={() => setCursor(at)}
+              onPointerMove={() => setCursor(at)}
             >
               <span class="cut">{match.label}</span> <span class="muted">{match.kind}</span>
             </div>

@@ -72,7 +72,7 @@ export function TraceHeatMap({ map: { rows: allRows, columns, operations } }: { 
                   }
                   tabIndex={index === rowAt && at === columnAt ? 0 : -1}
                   onFocus={() => setCell([index, at])}
-                  onPointerEnter={() => setCell([index, at])}
+                  onPointerMove={() => (index !== rowAt || at !== columnAt) && setCell([index, at])}
                   onKeyDown={walk}
                 >
                   <span class="unseen">{index === rowAt && at === columnAt ? describe(row, at) : 'Trace'}</span>
