@@ -2,7 +2,6 @@ import type { Distribution } from '@spanwise/agent/internal';
 import type { Outcome } from '../../api/incidents.ts';
 import {
   BURST,
-  CREEP,
   EVIDENCE,
   FEW_VALUES,
   FIRST_EPOCHS,
@@ -58,7 +57,6 @@ export class Signal {
   private readonly cusum = new Cusum();
   private drift = new Drift();
   private reference: SlowReference | undefined;
-  private hasCrept = false;
   private waryUntilMs = 0;
   private meanGapMs = 0;
   /** When the baseline's values came, on average. A quiet signal's are old. */
@@ -138,7 +136,9 @@ export class Signal {
     const { sums, evidence } = this.cusum;
     return {
       baseline: this.baseline.save(),
-      ...{ drift: this.drift.save(), epochs, lastMs },
+      drift: this.drift.save(),
+      epochs,
+      lastMs,
       ...(waryUntilMs > lastMs && { waryUntilMs }),
       ...(shift && { sums, evidence, shift: shift.save() }),
       reference: this.reference?.save(),
@@ -176,7 +176,8 @@ export class Signal {
     if (isHealthy) {
       this.addToBaseline(gathered, 1, epoch.endMs);
       this.drift.confirm();
-      this.lookForCreep(epoch.endMs);
+      if (this.measure.isTime) this.reference ??= new SlowReference();
+      this.reference?.lookForCreep(this.baseline, this.drift, this.baselineMs, epoch.endMs);
       return;
     }
     const suspected = this.addToShift(direction, epoch);
@@ -184,7 +185,7 @@ export class Signal {
     const level = epoch.alarmLevel - Math.log(suspected.epochs);
     if (direction > 0 || this.measure.reportsFalls) suspected.isAlarm = evidence >= level;
     else if (evidence >= RECOVERY.evidence) this.endWarmUp(epoch.endMs);
-    if (suspected.isAlarm) this.dateCreep(suspected);
+    if (suspected.isAlarm) this.reference?.dateCreep(suspected, this.baseline);
     else if (this.shift?.isExhausted) {
       this.dismiss(suspected);
       cusum.reset();
@@ -254,26 +255,6 @@ export class Signal {
     }
   }
 
-  private lookForCreep(nowMs: number): void {
-    if (!this.measure.isTime) return;
-    this.reference ??= new SlowReference();
-    const { reference, baseline, drift } = this;
-    this.hasCrept = reference.follow(baseline, drift.deviation, this.baselineMs, nowMs);
-    if (!this.hasCrept) return;
-    // The next epochs are tested against the old level.
-    baseline.clear().merge(reference.sample);
-    drift.resumeFrom(baseline.logMean, reference.drift);
-  }
-
-  /** A quiet signal's baseline follows so slowly that a creep can alarm by itself, long after it began. */
-  private dateCreep(alarm: Shift): void {
-    const { reference, baseline } = this;
-    if (reference === undefined) return;
-    const wasSlow = alarm.epochs >= MEMORY.baseline.epochs && reference.isBelow(baseline, CREEP.suspectRatio);
-    if (wasSlow) baseline.clear().merge(reference.sample);
-    if (wasSlow || this.hasCrept) alarm.dateBack(reference.takenMs);
-  }
-
   private endWarmUp(nowMs: number): void {
     this.accept(nowMs);
     this.drift = new Drift();
@@ -295,7 +276,7 @@ export class Signal {
     const { baseline } = this;
     this.ending = ending;
     this.shift = undefined;
-    this.hasCrept = false;
+    this.reference?.forgetCreep();
     this.cusum.reset();
     this.drift.resumeFrom(levelSumOf(baseline, this.measure) / baseline.count);
   }
