@@ -72,6 +72,7 @@ export function TraceHeatMap({ map: { rows: allRows, columns, operations } }: { 
                   }
                   tabIndex={index === rowAt && at === columnAt ? 0 : -1}
                   onFocus={() => setCell([index, at])}
+                  // A new pair would draw the whole map again for every pixel that the pointer moves.
                   onPointerMove={() => (index !== rowAt || at !== columnAt) && setCell([index, at])}
                   onKeyDown={walk}
                 >
