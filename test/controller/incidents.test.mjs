@@ -179,6 +179,37 @@ describe('a replica that is one and a half times slower', () => {
   });
 });
 
+describe('a replica that joins, and is half again as slow for its first two minutes', () => {
+  const JOINS_AT = 60;
+  const scaledOut = (faultOf) =>
+    record(300, 12, (second, noisy, random) => {
+      const instance = `pod-${Math.floor(random() * (second < JOINS_AT ? 2 : 3))}`;
+      const resource = { 'service.instance.id': instance };
+      const coldness = second < JOINS_AT + 120 ? 1.5 : 1.05;
+      const timed = (name) => ({
+        name,
+        resource,
+        ms: noisy(5, 0.3) * (instance === 'pod-2' ? coldness * faultOf(name) : 1),
+      });
+      return { ...timed('root'), children: [...'abcde'].map(timed) };
+    });
+
+  test('is no incident', () => {
+    expect(incidentsIn(scaledOut(() => 1))).toEqual([]);
+  });
+
+  test.each([
+    { fault: 'is mildly slow beyond that', faultOf: () => 1.5, withinSeconds: 160 },
+    { fault: 'is far slower', faultOf: () => 3, withinSeconds: 80 },
+    { fault: 'has one step that is far slower', faultOf: (name) => (name === 'c' ? 3 : 1), withinSeconds: 80 },
+  ])('is named within $withinSeconds seconds if it $fault', ({ faultOf, withinSeconds }) => {
+    const incidents = incidentsIn(scaledOut(faultOf));
+    expect(new Set(incidents.map(({ cause }) => cause.instance))).toEqual(new Set(['pod-2']));
+    const firstMs = Math.min(...incidents.map(({ openedMs }) => openedMs));
+    expect(secondOf(firstMs) - JOINS_AT).toBeLessThanOrEqual(withinSeconds);
+  });
+});
+
 test('a release that has reached every replica names none of them', () => {
   const traces = record(240, 12, (second, noisy, random) => {
     const index = Math.floor(random() * 6);

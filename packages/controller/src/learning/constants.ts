@@ -88,6 +88,9 @@ export const STILL_GROWING = 1.1;
 /** New processes compile, connect and fill caches. What only they show is no incident for this long. */
 export const WARM_UP_MS = 70_000;
 
+/** Code is optimised once it has run often. With a few requests a second, a process stays somewhat slow for this long. */
+export const MILD_WARM_UP_MS = 150_000;
+
 /** In a signal's first epochs, a fall is the end of its warm-up and replaces the baseline. A later one may be a lull. */
 export const FIRST_EPOCHS = 15;
 

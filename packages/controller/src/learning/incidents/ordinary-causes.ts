@@ -5,6 +5,7 @@ import {
   CALLS_MULTIPLIED,
   COUNT_STEP,
   LEAST_ADDED_MS,
+  MILD_WARM_UP_MS,
   MINOR_SHARE,
   ONSET_SLACK_MS,
   SHARP,
@@ -18,6 +19,7 @@ import type { OperationState } from '../operation-state.ts';
 import { isYoung } from '../replica.ts';
 import type { ServiceState } from '../service-state.ts';
 import { beganTogether, type Change, isSharp, runningShares } from './change.ts';
+import type { Extent } from './extent.ts';
 import { areWidespread } from './general-slowdown.ts';
 import { isGoneStep, isNewStep, shareRunningNow, type Weighed } from './weighed-change.ts';
 
@@ -55,6 +57,19 @@ const exceedsAllBefore = ({ kind, shift, signal }: Change): boolean =>
   kind === 'calls' &&
   shift.after.quantile(1 - STEP_SHARE.nearlyAll) > Math.max(1, signal.baseline.quantile(1)) * CALLS_MULTIPLIED;
 
+/** A slow replica is judged by the operation to which it adds the most time. */
+function isMildSlowdown({ kind, shift, signal, slowed }: Change): boolean {
+  if (kind !== 'latency' && kind !== 'replica') return false;
+  const { usualMs, excessMs } = slowed?.[0] ?? { usualMs: signal.baseline.mean, excessMs: shift.excessWhenAffected };
+  return usualMs + excessMs < usualMs * SHARP.ratio;
+}
+
+/** Replicas that have joined with the same code as the others, and may not have had it optimised yet. */
+function mayBeUnoptimised({ replicas, version }: Extent, nowMs: number): boolean {
+  const areRecent = replicas.every(({ startMs }) => nowMs - startMs < MILD_WARM_UP_MS);
+  return replicas.length > 0 && version === undefined && areRecent;
+}
+
 export function isHeld(change: Weighed, isPressed: boolean, nowMs: number): boolean {
   const { kind, operation, shift, extent, startMs } = change;
   // A host that stalls for some seconds hits every service on it, and is soon over.
@@ -65,6 +80,7 @@ export function isHeld(change: Weighed, isPressed: boolean, nowMs: number): bool
   const isUnheard = (callee: ServiceState | undefined): boolean =>
     callee !== undefined && callee.unheardEpochs > 0 && callee.callers.has(operation);
   if (kind === 'latency' && (isUnheard(receiver) || isUnheard(operation.formerReceiver))) return true;
+  if (isMildSlowdown(change) && mayBeUnoptimised(extent, nowMs)) return true;
   const callsYoung = [...(receiver?.replicas.values() ?? [])].some((replica) => isYoung(replica, nowMs));
   // Where replicas come and go all the time, some are always young.
   return (extent.isWarmUp || callsYoung) && nowMs - startMs < 2 * WARM_UP_MS;
