@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { link, panel, settled, shows, useBrowser } from '../support/browser.mjs';
+import { link, panel, settled, shows, slideUnderPointer, useBrowser } from '../support/browser.mjs';
 import { inRepository } from '../support/processes.mjs';
 
 const { Stage } = createRequire(import.meta.url)(inRepository('examples/dist/stage.cjs'));
@@ -91,9 +91,8 @@ test("an endpoint's flame graph and heat map lead to the slow span", async () =>
   await frame.press('ArrowUp');
   const legend = panel(page, 'Critical path').locator('.legend');
   await shows(legend, /^pricing request handler/);
-  // This is all that a resting pointer gets when the page moves under it.
   const root = panel(page, 'Critical path').locator('.flame button').first();
-  await root.dispatchEvent('pointerenter');
+  await slideUnderPointer(root);
   expect(await legend.innerText()).toMatch(/^pricing request handler/);
   await root.hover();
   await shows(legend, /^storefront GET \/products/);
@@ -109,6 +108,33 @@ test("an endpoint's flame graph and heat map lead to the slow span", async () =>
   await shows(panel(page, 'The trace as text'), /It was created by pricing request handler/);
   await link(page, 'Diff').click();
   await shows(page, /other traces of its endpoint usually do, the distance is \d+/);
+});
+
+test('in the heat map, only a moving pointer takes over from the keyboard', async () => {
+  const page = await open(`${stage.controllerUrl}/#/endpoint?tree=All`);
+  const cells = page.locator('.matrix .strip a');
+  const chosen = () => cells.evaluateAll((all) => all.findIndex((cell) => cell.tabIndex === 0));
+  await cells.first().press('ArrowRight');
+  await expect.poll(chosen).toBe(1);
+  await slideUnderPointer(cells.first());
+  expect(await chosen()).toBe(1);
+  await cells.first().hover();
+  await expect.poll(chosen).toBe(0);
+});
+
+test('among the matches of a search, only a moving pointer takes over from the keyboard', async () => {
+  const page = await open(`${stage.controllerUrl}/`);
+  const box = page.getByRole('combobox', { name: 'Search' });
+  const matches = page.getByRole('listbox', { name: 'Matches' }).getByRole('option');
+  const chosen = () => matches.evaluateAll((all) => all.findIndex((match) => match.ariaSelected === 'true'));
+  await box.fill('cart');
+  await matches.nth(1).waitFor();
+  await box.press('ArrowDown');
+  await expect.poll(chosen).toBe(1);
+  await slideUnderPointer(matches.first());
+  expect(await chosen()).toBe(1);
+  await matches.first().hover();
+  await expect.poll(chosen).toBe(0);
 });
 
 test('a flow is written, and followed down to a path and a trace', async () => {

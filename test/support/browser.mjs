@@ -46,6 +46,13 @@ export const link = (scope, name) => scope.getByRole('link', { name, exact: type
 export const shows = (scope, pattern) =>
   expect.poll(() => (scope.goto ? scope.locator('body') : scope).innerText()).toMatch(pattern);
 
+/** Gives an element all that it gets when the page moves it under a resting pointer, and waits for the next frame. */
+export const slideUnderPointer = (element) =>
+  element.evaluate((node) => {
+    node.dispatchEvent(new PointerEvent('pointerenter'));
+    return new Promise((resolve) => requestAnimationFrame(resolve));
+  });
+
 /** Waits until nothing on the page is loading. */
 export async function settled(page) {
   await page.waitForFunction(
