@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest';
 import { AMPLE_BUDGET } from '#controller/config/limits';
 import { DEFAULT_SETTINGS } from '#controller/learning/settings';
+import { runInSlices } from '#controller/pipeline/time-slices';
 import { ControllerCore } from '#controller/replay/controller-core';
 import { EpochPlanner } from '#controller/runtime/fleet/epoch-planner';
 import { FleetLearning } from '#controller/runtime/fleet/fleet-learning';
 import { PieceAssembler } from '#controller/runtime/fleet/piece-assembler';
-import { runInSlices } from '#controller/runtime/time-slices';
 import { idOf, traceOf } from './analyses.mjs';
 import { gatedSdk } from './gated-sdk.mjs';
 import { CLIENT, CONSUMER, PRODUCER, span } from './recordings.mjs';

@@ -2,8 +2,8 @@ import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DEFAULT_SETTINGS } from '../../../packages/controller/src/learning/settings.ts';
 import { seededRandom } from '../../../packages/controller/src/model/seeded-random.ts';
+import { runInSlices } from '../../../packages/controller/src/pipeline/time-slices.ts';
 import { ControllerCore } from '../../../packages/controller/src/replay/controller-core.ts';
-import { runInSlices } from '../../../packages/controller/src/runtime/time-slices.ts';
 import { type Finding, median, spread, target } from '../report/finding.ts';
 import { reportMaker } from './reports.ts';
 

@@ -1,8 +1,8 @@
 import { restoreLearner, saveLearner } from '../learning/snapshot.ts';
+import { runInSlices } from '../pipeline/time-slices.ts';
 import type { ControlLoop } from '../policy/control-loop.ts';
 import type { StateReader, StoreWriter } from '../storage/store.ts';
 import { beliefPoints, savingsPoint } from '../storage/trends.ts';
-import { runInSlices } from './time-slices.ts';
 import { UnsavedResults } from './unsaved-results.ts';
 
 /** A fleet's beliefs are saved less often than every epoch: 40,000 operations every two minutes. */

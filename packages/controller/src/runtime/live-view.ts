@@ -2,11 +2,11 @@ import type { Incident } from '../api/incidents.ts';
 import type { Overview } from '../api/ranking.ts';
 import type { AgentRow } from '../api/status.ts';
 import { toRankingRow } from '../learning/ranking.ts';
+import { mapInSlices } from '../pipeline/time-slices.ts';
 import { AgentRoster } from '../policy/agent-roster.ts';
 import type { ControlLoop } from '../policy/control-loop.ts';
 import type { ControlView, OperationView } from '../policy/control-view.ts';
 import { OperationTotals } from '../policy/operation-totals.ts';
-import { mapInSlices } from './time-slices.ts';
 
 /** The view of a control loop that runs in this controller. */
 export class LiveView implements ControlView {

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { decodeReport, Histogram, type Policy, type Report } from '@spanwise/agent/internal';
 import type { Anomalies } from '../analysis/anomalies/anomalies.ts';
 import type { Learner } from '../learning/learner.ts';
+import { runInSlices } from '../pipeline/time-slices.ts';
 import { AwaitedReports } from '../policy/awaited-reports.ts';
 import { ControlLoop, graceMsOf } from '../policy/control-loop.ts';
 import { type EpochClock, spreadMsOf } from '../policy/report-schedule.ts';
@@ -13,7 +14,6 @@ import { LiveView } from './live-view.ts';
 import { loadOverrides } from './overrides.ts';
 import { type EpochOutcome, NO_COUNTS, type PipelineCounts } from './pipeline-service.ts';
 import { ReportHandover } from './report-handover.ts';
-import { runInSlices } from './time-slices.ts';
 
 /** Policies wait this long for the epoch's traces. What the pipeline finds later counts in the next epoch. */
 const ASSEMBLY_WAIT_MS = 20;

@@ -8,6 +8,7 @@ import type { Limits } from '../config/limits.ts';
 import { type Config, learningSettingsOf } from '../config/schema.ts';
 import type { ExplodingName } from '../pipeline/exploding-names.ts';
 import { SpanPipeline } from '../pipeline/span-pipeline.ts';
+import { runInSlices } from '../pipeline/time-slices.ts';
 import { type OtlpEncoding, spansInRequest } from '../receivers/otlp-request.ts';
 import { unzstd } from '../receivers/zstd.ts';
 import { toTraceRecord } from '../storage/records.ts';
@@ -16,7 +17,6 @@ import { AssemblySaver } from './assembly-saver.ts';
 import { type AssemblyOrder, PieceAssembler } from './fleet/piece-assembler.ts';
 import { JaegerPoll, type PollOutcome } from './jaeger-poll.ts';
 import { type Keep, SpanIntake } from './span-intake.ts';
-import { runInSlices } from './time-slices.ts';
 import { type BodyBatch, bodiesIn } from './workers/body-batches.ts';
 import type { WorkerSetUp } from './workers/task-messages.ts';
 

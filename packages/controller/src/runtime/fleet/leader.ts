@@ -1,11 +1,11 @@
 import type { Learner } from '../../learning/learner.ts';
+import { runInSlices } from '../../pipeline/time-slices.ts';
 import type { EpochPlan, FleetStore } from '../../storage/fleet-store.ts';
 import { BackgroundWrite } from '../background-write.ts';
 import type { CoordinatorParts } from '../coordinator.ts';
 import { IncidentSaver } from '../incident-saver.ts';
 import { LearnerSaver } from '../learner-saver.ts';
 import { loadOverrides } from '../overrides.ts';
-import { runInSlices } from '../time-slices.ts';
 import { EpochPlanner, LISTING_SLACK_MS } from './epoch-planner.ts';
 import { FleetLearning } from './fleet-learning.ts';
 import type { Membership } from './membership.ts';

@@ -4,9 +4,9 @@ import type { Incident } from '../../api/incidents.ts';
 import type { Overview } from '../../api/ranking.ts';
 import type { AgentRow } from '../../api/status.ts';
 import { entryOf } from '../../model/entry-of.ts';
+import { mapInSlices } from '../../pipeline/time-slices.ts';
 import type { ControlView, OperationView } from '../../policy/control-view.ts';
 import type { Coordination } from '../../storage/fleet-store.ts';
-import { mapInSlices } from '../time-slices.ts';
 import { ViewReader } from './view-reader.ts';
 import { type FleetStatus, linesIn, STATUS_VIEW, type ViewItems, type ViewName } from './views.ts';
 

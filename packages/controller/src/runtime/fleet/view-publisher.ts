@@ -1,5 +1,5 @@
+import { mapInSlices } from '../../pipeline/time-slices.ts';
 import type { Coordination } from '../../storage/fleet-store.ts';
-import { mapInSlices } from '../time-slices.ts';
 import { type FleetStatus, packed, STATUS_VIEW, type ViewItems, type ViewName } from './views.ts';
 
 /** One that is left out stays as it was. */

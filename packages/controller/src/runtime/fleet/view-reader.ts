@@ -1,6 +1,6 @@
+import { mapInSlices } from '../../pipeline/time-slices.ts';
 import type { Coordination } from '../../storage/fleet-store.ts';
 import { StoreError } from '../../storage/store.ts';
-import { mapInSlices } from '../time-slices.ts';
 import { type FleetStatus, linesIn, type ViewItems, type ViewName } from './views.ts';
 
 /** Reads one view when it is first asked for, and again only when it has changed. */

@@ -1,4 +1,4 @@
-import { setImmediate as breathe } from 'node:timers/promises';
+import { mapInSlices } from '../../../pipeline/time-slices.ts';
 import type {
   Batch,
   BatchLister,
@@ -17,8 +17,6 @@ import type { LocalSpanReader } from './local-spans.ts';
 import { agentReportIn, pieceReportIn } from './report-bodies.ts';
 import { mergeQuery, rowsMergedIn, toMergedSummary } from './summary-columns.ts';
 
-/** This runs on the thread that answers agents. */
-const ROWS_PER_BREATH = 256;
 const IDS_PER_QUERY = 50_000;
 const FAILED_SPANS = { perOperation: 3, most: 2000 };
 
@@ -30,17 +28,14 @@ interface ReportRow extends ReportId {
   readonly body: string;
 }
 
-async function mapInSlices<Item, Result>(items: readonly Item[], convert: (item: Item) => Result): Promise<Result[]> {
-  const results: Result[] = [];
-  for (const item of items) if (results.push(convert(item)) % ROWS_PER_BREATH === 0) await breathe();
-  return results;
-}
-
 function* summariesIn(lines: readonly string[]): Generator<MergedSummary> {
   for (const line of lines) yield toMergedSummary(line);
 }
 
-/** Reads for the learner. What it gets is counted against what was written, since a replica can be behind. */
+/**
+ * Reads for the learner, in slices, since it shares a thread with the answers to agents. What it gets is counted
+ * against what was written, since a replica can be behind.
+ */
 export class ClickHouseInputReader implements InputReader {
   private readonly cluster: Cluster;
   private readonly spans: LocalSpanReader;
