@@ -27,6 +27,8 @@ beforeAll(async () => {
   const wholeTraces = async (from) => (await get(`traces?endpoint=${CHECKOUT}&from=${from}`)).traces;
   await stage.start(() => {});
   await until(async () => (await wholeTraces(0)) >= 24);
+  // A baseline ends ten seconds before an incident's start, which can itself be estimated too early.
+  await until(async () => (await get(`traces?endpoint=${CHECKOUT}&to=${Date.now() - 25_000}`)).traces >= 14);
   releaseMs = Date.now();
   await stage.release('cart', '1.1.0', [
     { step: 'carts.select', delayMs: 120 },
