@@ -14,6 +14,7 @@ export interface Replica {
   slowness?: ReplicaSlowness;
 }
 
-export const isYoung = ({ startMs }: Replica, nowMs: number): boolean => nowMs - startMs < WARM_UP_MS;
+export const isYoung = ({ startMs }: Replica, nowMs: number, warmUpMs: number = WARM_UP_MS): boolean =>
+  nowMs - startMs < warmUpMs;
 
 export const isServing = ({ activeMs }: Replica, nowMs: number): boolean => nowMs - activeMs < PATIENCE.ms;

@@ -66,8 +66,8 @@ function isMildSlowdown({ kind, shift, signal, slowed }: Change): boolean {
 
 /** Replicas that have joined with the same code as the others, and may not have had it optimised yet. */
 function mayBeUnoptimised({ replicas, version }: Extent, nowMs: number): boolean {
-  const areRecent = replicas.every(({ startMs }) => nowMs - startMs < MILD_WARM_UP_MS);
-  return replicas.length > 0 && version === undefined && areRecent;
+  const areYoung = replicas.every((replica) => isYoung(replica, nowMs, MILD_WARM_UP_MS));
+  return replicas.length > 0 && version === undefined && areYoung;
 }
 
 export function isHeld(change: Weighed, isPressed: boolean, nowMs: number): boolean {
