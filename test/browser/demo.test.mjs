@@ -110,16 +110,21 @@ test("an endpoint's flame graph and heat map lead to the slow span", async () =>
   await shows(page, /other traces of its endpoint usually do, the distance is \d+/);
 });
 
+/** The keyboard has chosen the second of some items, and `chosen` gives the index of the chosen one. */
+async function expectOnlyAMoveToChoose(first, chosen) {
+  await expect.poll(chosen).toBe(1);
+  await slideUnderPointer(first);
+  expect(await chosen()).toBe(1);
+  await first.hover();
+  await expect.poll(chosen).toBe(0);
+}
+
 test('in the heat map, only a moving pointer takes over from the keyboard', async () => {
   const page = await open(`${stage.controllerUrl}/#/endpoint?tree=All`);
   const cells = page.locator('.matrix .strip a');
   const chosen = () => cells.evaluateAll((all) => all.findIndex((cell) => cell.tabIndex === 0));
   await cells.first().press('ArrowRight');
-  await expect.poll(chosen).toBe(1);
-  await slideUnderPointer(cells.first());
-  expect(await chosen()).toBe(1);
-  await cells.first().hover();
-  await expect.poll(chosen).toBe(0);
+  await expectOnlyAMoveToChoose(cells.first(), chosen);
 });
 
 test('among the matches of a search, only a moving pointer takes over from the keyboard', async () => {
@@ -130,11 +135,7 @@ test('among the matches of a search, only a moving pointer takes over from the k
   await box.fill('cart');
   await matches.nth(1).waitFor();
   await box.press('ArrowDown');
-  await expect.poll(chosen).toBe(1);
-  await slideUnderPointer(matches.first());
-  expect(await chosen()).toBe(1);
-  await matches.first().hover();
-  await expect.poll(chosen).toBe(0);
+  await expectOnlyAMoveToChoose(matches.first(), chosen);
 });
 
 test('a flow is written, and followed down to a path and a trace', async () => {
